@@ -28,6 +28,9 @@ pub struct LoadOptions {
     pub widen: Option<Number>,
     /// Take every number literally, and repair no rounding.
     pub exact_numbers: bool,
+    /// The miss for each entry that a row may have and still be scaled to fit, beyond what rounding
+    /// explains.
+    pub repair: Option<Number>,
     /// Drop the states of a listed model that no initial state reaches.
     pub reachable: bool,
 }

@@ -49,6 +49,10 @@ pub(super) struct ModelArgs {
     /// Take every decimal in the file literally; repair nothing
     #[arg(long)]
     exact_numbers: bool,
+    /// Scale a row that misses a sum of 1 by at most EPS for each entry
+    #[arg(long, value_name = "EPS", value_parser = parsed::<Number>)]
+    #[arg(allow_negative_numbers = true, conflicts_with = "exact_numbers")]
+    repair: Option<Number>,
     /// Drop the states of an explicit model that no initial state reaches
     #[arg(long)]
     reachable: bool,
@@ -86,6 +90,7 @@ impl ModelArgs {
             added_labels: labels.collect::<Result<_>>()?,
             widen: self.widen.clone(),
             exact_numbers: self.exact_numbers,
+            repair: self.repair.clone(),
             reachable: self.reachable,
         })
     }
