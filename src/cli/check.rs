@@ -13,7 +13,8 @@ use crate::error::{Error, Result};
 use crate::mode::Mode;
 use crate::partition::PartitionFormat;
 use crate::pctl::{
-    CheckOptions, Decimal, Plan, Properties, PropertyResult, Run, Semantics, Subject, Tables, Verdict, Wishes,
+    CheckOptions, Decimal, Nature, Plan, Properties, PropertyResult, Run, Semantics, Subject, Tables,
+    Verdict, Wishes,
 };
 use crate::prism::Text;
 use crate::reduce::{Count, Engine, ReduceOptions, Report, Size, Timings};
@@ -43,6 +44,8 @@ pub(super) struct Args {
     /// scheduler against every nature, or some nature against every scheduler
     #[arg(long, default_value = "forall", value_parser = PossibleValuesParser::new(Semantics::ALL.map(Semantics::name)).try_map(|name| parsed::<Semantics>(&name)))]
     semantics: Semantics,
+    #[command(flatten)]
+    reading: NatureArgs,
     /// The relative gap between the bounds at which a value counts as known
     #[arg(long, value_name = "EPS", default_value = "1e-6", allow_negative_numbers = true)]
     precision: f64,
@@ -72,9 +75,18 @@ pub(super) struct Args {
     resources: ResourceArgs,
 }
 
+#[derive(clap::Args)]
+pub(super) struct NatureArgs {
+    /// Nature's aim in a one-word query on an interval MDP: cooperative reads Pmax as Pmaxmax, like
+    /// PRISM; robust reads it as Pmaxmin, like Storm's robust mode
+    #[arg(long, default_value = "cooperative", value_parser = PossibleValuesParser::new(Nature::ALL.map(Nature::name)).try_map(|name| parsed::<Nature>(&name)))]
+    pub nature: Nature,
+}
+
 pub(super) fn run(args: &Args) -> Result<Status> {
     let options = CheckOptions {
         semantics: args.semantics,
+        nature: args.reading.nature,
         precision: args.precision,
         max_sweeps: args.max_sweeps,
         reduce: !args.no_reduce,
@@ -95,7 +107,8 @@ pub(super) fn run(args: &Args) -> Result<Status> {
         return Err(error.help("run `check` once for each"));
     }
     let source = open(&args.model, &args.load, &mut properties, &context)?;
-    let plan = Plan::new(&source, &properties, args.semantics, wishes(&args.reduction, false), &context)?;
+    let wishes = wishes(&args.reduction, options.nature);
+    let plan = Plan::new(&source, &properties, args.semantics, wishes, &context)?;
     if args.policy.is_some() {
         plan.require_unbounded()?;
     }
@@ -124,7 +137,8 @@ pub(super) fn narrow(
     // A competitive quotient keeps thresholds under `controller` and `parameter`, and no other.
     let semantics =
         if reduction.mode == Some(Mode::Competitive) { Semantics::Controller } else { Semantics::Forall };
-    let plan = Plan::new(&source, &properties, semantics, wishes(reduction, true), context)?;
+    let wishes = Wishes { saved: true, ..wishes(reduction, Nature::default()) };
+    let plan = Plan::new(&source, &properties, semantics, wishes, context)?;
     // A quotient that silently ignored a property could give it a wrong value in another checker.
     if let Some(error) = plan.refusals().next() {
         return Err(error.clone());
@@ -144,8 +158,8 @@ fn open(model: &Path, load: &ModelArgs, properties: &mut Properties, context: &C
     Source::open(model, &options, context)
 }
 
-fn wishes(reduction: &ReductionArgs, saved: bool) -> Wishes {
-    Wishes { reduction: reduction.options(), mode: reduction.mode, saved }
+fn wishes(reduction: &ReductionArgs, nature: Nature) -> Wishes {
+    Wishes { reduction: reduction.options(), mode: reduction.mode, nature, saved: false }
 }
 
 fn write_files(
@@ -181,6 +195,8 @@ fn json(run: &Run) -> String {
     #[derive(Serialize)]
     struct Row<'a> {
         property: &'a str,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        read_as: Option<&'a str>,
         #[serde(skip_serializing_if = "Option::is_none")]
         name: Option<&'a str>,
         #[serde(flatten)]
@@ -223,6 +239,7 @@ fn json(run: &Run) -> String {
     };
     let rows = run.results.iter().map(|result| Row {
         property: &result.property,
+        read_as: result.read_as.as_deref(),
         name: result.name.as_deref(),
         outcome: outcome(result),
     });
@@ -262,7 +279,8 @@ fn summary(run: &Run) -> String {
                 }
             }
         };
-        format!("{name}{}\n    {outcome}\n", result.property)
+        let reading = result.read_as.as_ref().map(|text| format!("    read as {text}\n")).unwrap_or_default();
+        format!("{name}{}\n{reading}    {outcome}\n", result.property)
     };
     let figures = match &run.subject {
         None => String::new(),

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::Semantics;
 use super::formula::{Formula, FormulaId};
 use super::names::{INITIAL_LABEL, Names, Quoted};
 use super::syntax::Sheet;
+use super::{Nature, Semantics};
 use crate::error::{Error, Result};
 use crate::intern::Map;
 use crate::mode::Mode;
@@ -26,6 +26,7 @@ pub(super) struct Compiler<'a> {
     pub header: &'a Header,
     pub names: Names<'a>,
     pub semantics: Semantics,
+    pub nature: Nature,
     /// The mode that the model is about to be reduced in, if that is fixed.
     pub mode: Option<Mode>,
     pub formulas: Vec<Formula>,
@@ -48,10 +49,22 @@ impl<'a> Compiler<'a> {
         header: &'a Header,
         names: Names<'a>,
         semantics: Semantics,
+        nature: Nature,
         mode: Option<Mode>,
     ) -> Self {
         let (atoms, resolved) = (Map::default(), Map::default());
-        Self { header, names, semantics, mode, formulas: Vec::new(), atoms, numbered: 0, resolved, depth: 0 }
+        Self {
+            header,
+            names,
+            semantics,
+            nature,
+            mode,
+            formulas: Vec::new(),
+            atoms,
+            numbered: 0,
+            resolved,
+            depth: 0,
+        }
     }
 
     pub(super) fn add(&mut self, formula: Formula) -> FormulaId {

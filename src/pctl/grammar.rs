@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::solver::{Aim, Aims};
-use super::syntax::{Fold, Item, Operator, Path, Relation, Sheet, Steps, Structure};
+use super::solver::Aim;
+use super::syntax::{Fold, Item, Operator, Path, Relation, Sheet, Steps, Structure, Words};
 use crate::error::{Error, Result};
 use crate::prism::syntax::{Node, NodeKind};
 use crate::prism::{Extension, Parser, Span, Text, TokenKind};
@@ -33,13 +33,11 @@ pub(super) fn parse(text: &Arc<Text>) -> Result<Sheet> {
     Ok(Sheet { text: text.clone(), constants, formulas, labels, items, operators: reader.extension.0 })
 }
 
-/// The aims that `min`, `maxmin` and the like stand for. One word is the aim of both players.
-fn aims(words: &str) -> Option<Aims> {
-    let aim = |word| {
-        [("min", Aim::Min), ("max", Aim::Max)].into_iter().find(|pair| pair.0 == word).map(|pair| pair.1)
-    };
+/// The aims that `min`, `maxmin` and the like stand for.
+fn aims(words: &str) -> Option<(Aim, Option<Aim>)> {
+    let aim = |word| [Aim::Min, Aim::Max].into_iter().find(|aim| aim.word() == word);
     let (first, second) = words.split_at_checked(3)?;
-    Some(Aims { scheduler: aim(first)?, nature: aim(if second.is_empty() { first } else { second })? })
+    Some((aim(first)?, if second.is_empty() { None } else { Some(aim(second)?) }))
 }
 
 impl Extension for Operators {
@@ -155,11 +153,12 @@ impl Reader<'_> {
 
     fn measure(&mut self) -> Result<Operator> {
         let (letter, suffix) = self.spelling(0).split_at(1);
-        self.advance();
+        let words =
+            |spelling, Span { end, .. }| aims(spelling).map(|(first, second)| Words { first, second, end });
+        let mut wanted = words(suffix, self.advance());
         let structure = (letter == "R").then(|| self.structure()).transpose()?;
-        let mut wanted = aims(suffix);
         if wanted.is_none() {
-            wanted = aims(self.spelling(0));
+            wanted = words(self.spelling(0), self.token(0).span);
             self.position += usize::from(wanted.is_some());
         }
         let relation = match self.spelling(0) {

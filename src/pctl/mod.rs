@@ -47,7 +47,7 @@ mod tables;
 
 pub(crate) use answer::Decimal;
 pub use answer::{Answer, Verdict};
-pub use options::{CheckOptions, Semantics};
+pub use options::{CheckOptions, Nature, Semantics};
 pub(crate) use plan::{Plan, Wishes};
 pub use properties::Properties;
 pub(crate) use run::{Run, Subject};
@@ -64,6 +64,8 @@ use crate::system::Context;
 pub struct PropertyResult {
     /// The property as it was written, on one line.
     pub property: String,
+    /// On an interval MDP, if it has one-word operators: the property with nature's aim written out.
+    pub read_as: Option<String>,
     /// Its name, if it has one.
     pub name: Option<String>,
     /// An error if this property is malformed, not supported, or beyond what the model preserves.
@@ -92,6 +94,7 @@ pub fn check(
 ) -> Result<Checked> {
     let wishes = Wishes {
         reduction: ReduceOptions { engine: options.engine, ..Default::default() },
+        nature: options.nature,
         ..Default::default()
     };
     let plan = Plan::new(source, properties, options.semantics, wishes, context)?;

@@ -3,7 +3,7 @@
 use super::compile::Compiler;
 use super::formula::{Formula, FormulaId, Kind, Measure, Question};
 use super::solver::{Aim, Aims};
-use super::syntax::{Fold, Operator, Path, Sheet, Steps, Structure};
+use super::syntax::{Fold, Operator, Path, Sheet, Steps, Structure, Words};
 use crate::error::{Error, Result};
 use crate::mode::Mode;
 use crate::number::Number;
@@ -52,6 +52,35 @@ impl<'a> Compiler<'a> {
         Ok(Question::Extreme(aim, measure, self.range(states.as_ref(), sheet)?))
     }
 
+    /// Whether both the scheduler and nature have a say, so that one word leaves something open.
+    fn has_two_players(&self) -> bool {
+        self.header.kind == ModelKind::Mdp && self.header.intervals
+    }
+
+    /// With one player, one word is that player's aim.
+    fn aims(&self, Words { first, second, .. }: Words) -> Aims {
+        let implied = if self.has_two_players() { self.nature.aim(first) } else { first };
+        Aims { scheduler: first, nature: second.unwrap_or(implied) }
+    }
+
+    /// The text at `span` with nature's aim after each lone word, if that adds anything.
+    pub(super) fn spelled_out(&self, span: Span, sheet: &Sheet) -> Option<String> {
+        let lone = sheet.operators.iter().filter_map(|operator| match operator {
+            Operator::Measure { aims, .. } => aims.filter(|words| words.second.is_none()),
+            Operator::Filter { .. } => None,
+        });
+        let mut lone: Vec<Words> = lone.filter(|words| (span.start..span.end).contains(&words.end)).collect();
+        if lone.is_empty() || !self.has_two_players() {
+            return None;
+        }
+        lone.sort_unstable_by_key(|words| words.end);
+        let mut text = sheet.text.slice(span).to_owned();
+        for &words in lone.iter().rev() {
+            text.insert_str(words.end - span.start, self.aims(words).nature.word());
+        }
+        Some(text)
+    }
+
     /// The measure of `node`, if it is a query with `=?`.
     fn query(&mut self, node: &'a Node, sheet: &'a Sheet) -> Result<Option<Measure>> {
         let Some((Operator::Measure { aims, threshold: None, path }, span, sheet)) =
@@ -60,7 +89,7 @@ impl<'a> Compiler<'a> {
             return Ok(None);
         };
         let aims = match (aims, self.header.kind, self.header.intervals) {
-            (Some(aims), ..) => *aims,
+            (Some(words), ..) => self.aims(*words),
             (None, ModelKind::Dtmc, false) => Aims { scheduler: Aim::Min, nature: Aim::Min },
             (None, kind, intervals) => {
                 let message = format!("the value depends on how the {} is resolved", self.header.type_name());
@@ -85,8 +114,8 @@ impl<'a> Compiler<'a> {
         let formula = match operator {
             Operator::Measure { aims, threshold: Some((relation, node)), path } => {
                 let threshold = self.names.number(node, &sheet.text, Type::Double)?;
-                let measure =
-                    self.measure(aims.unwrap_or(self.semantics.aims(*relation)), path, span, sheet)?;
+                let aims = aims.map_or(self.semantics.aims(*relation), |words| self.aims(words));
+                let measure = self.measure(aims, path, span, sheet)?;
                 if measure.structure().is_none() && (threshold.is_negative() || threshold > Number::ONE) {
                     let error =
                         sheet.text.error(node.span, format!("the threshold {threshold} is no probability"));
@@ -167,8 +196,7 @@ impl<'a> Compiler<'a> {
     fn require_mode(&self, measure: &Measure) -> Result<()> {
         let needed = measure.mode();
         let fails = |mode: &Mode| self.header.kind == ModelKind::Mdp && !mode.covers(needed);
-        let word = |aim| if aim == Aim::Min { "min" } else { "max" };
-        let query = format!("{}{}", word(measure.aims.scheduler), word(measure.aims.nature));
+        let query = format!("{}{}", measure.aims.scheduler.word(), measure.aims.nature.word());
         if let Some(mode) = self.header.quotient.filter(fails) {
             let error = measure
                 .site

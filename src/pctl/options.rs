@@ -63,12 +63,58 @@ impl FromStr for Semantics {
     }
 }
 
+/// Nature's aim in a one-word query, such as `Pmax`, on an interval MDP.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Nature {
+    /// With the scheduler, as in PRISM: `Pmax` is `Pmaxmax`.
+    #[default]
+    Cooperative,
+    /// Against the scheduler, as in Storm's robust mode: `Pmax` is `Pmaxmin`.
+    Robust,
+}
+
+impl Nature {
+    pub(crate) const ALL: [Self; 2] = [Self::Cooperative, Self::Robust];
+
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Cooperative => "cooperative",
+            Self::Robust => "robust",
+        }
+    }
+
+    pub(super) fn aim(self, scheduler: Aim) -> Aim {
+        match self {
+            Self::Cooperative => scheduler,
+            Self::Robust => scheduler.opposite(),
+        }
+    }
+}
+
+impl fmt::Display for Nature {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+impl FromStr for Nature {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self> {
+        let found = Self::ALL.into_iter().find(|nature| nature.name() == name);
+        found.ok_or_else(|| Error::unknown("nature", name, Self::ALL.map(Self::name)))
+    }
+}
+
 /// The options of [`check`](super::check).
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct CheckOptions {
     /// The reading of thresholds.
     pub semantics: Semantics,
+    /// The reading of one-word queries on an interval MDP.
+    pub nature: Nature,
     /// The relative gap between the bounds at which a value counts as known; 1e-6 by default.
     pub precision: f64,
     /// The sweeps over one strongly connected part of the model, after which the bounds are
@@ -84,6 +130,7 @@ impl Default for CheckOptions {
     fn default() -> Self {
         Self {
             semantics: Semantics::default(),
+            nature: Nature::default(),
             precision: 1e-6,
             max_sweeps: 100_000,
             reduce: true,

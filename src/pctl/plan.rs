@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::compile::{Atom, Compiler};
 use super::formula::{Formula, Measure, Question};
 use super::names::Names;
-use super::{Properties, Semantics};
+use super::{Nature, Properties, Semantics};
 use crate::error::{Error, Result};
 use crate::mode::Mode;
 use crate::prism::{BinaryOp, Expr, Initial, Located, Site, Value};
@@ -21,12 +21,15 @@ pub(crate) struct Wishes {
     pub reduction: ReduceOptions,
     /// A mode instead of the weakest.
     pub mode: Option<Mode>,
+    /// The reading of one-word queries, which decides the mode that they need.
+    pub nature: Nature,
     /// The quotient will be saved, so `R{n}` must go on meaning the same structure in it.
     pub saved: bool,
 }
 
 pub(super) struct Entry {
     pub text: String,
+    pub read_as: Option<String>,
     pub name: Option<String>,
     pub question: Result<Question>,
 }
@@ -63,12 +66,13 @@ impl Plan {
         context: &Context,
     ) -> Result<Self> {
         let header = loaded.header();
-        let mut compiler =
-            Compiler::new(header, Names::new(properties, header, loaded.scope())?, semantics, wishes.mode);
+        let names = Names::new(properties, header, loaded.scope())?;
+        let mut compiler = Compiler::new(header, names, semantics, wishes.nature, wishes.mode);
         let mut entries = Vec::new();
         for (sheet, item) in properties.items() {
             entries.push(Entry {
                 text: one_line(sheet.text.slice(item.span)),
+                read_as: compiler.spelled_out(item.span, sheet).as_deref().map(one_line),
                 name: item.name.map(|name| sheet.text.slice(name).to_owned()),
                 question: item
                     .body

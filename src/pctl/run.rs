@@ -59,6 +59,7 @@ impl Plan {
                 });
                 results.push(PropertyResult {
                     property: entry.text.clone(),
+                    read_as: entry.read_as.clone(),
                     name: entry.name.clone(),
                     answer,
                 });

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::solver::Aims;
+use super::solver::Aim;
 use crate::error::Result;
 use crate::prism::syntax::{Constant, Definition, Node};
 use crate::prism::{Span, Text};
@@ -30,7 +30,7 @@ pub(super) struct Item {
 pub(super) enum Operator {
     /// `P` or `R`. Without a threshold it is a query, `=?`.
     Measure {
-        aims: Option<Aims>,
+        aims: Option<Words>,
         threshold: Option<(Relation, Node)>,
         path: Path,
     },
@@ -39,6 +39,15 @@ pub(super) enum Operator {
         body: Node,
         states: Option<Node>,
     },
+}
+
+/// The aims as they are written: `max`, `maxmin` and the like.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Words {
+    pub first: Aim,
+    pub second: Option<Aim>,
+    /// The offset in the text just after them.
+    pub end: usize,
 }
 
 /// A comparison with a threshold.

@@ -221,6 +221,19 @@ impl Program {
         .help("strengthen the guard, widen the range, or clamp the value with `min` and `max`")
     }
 
+    /// All that its author should hear about the program, each as one sentence.
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        let loose = self.loosely_bounded_actions();
+        let synchronised = (!loose.is_empty()).then(|| {
+            format!(
+                "on [{}] an interval command can synchronise with another command that branches; their bounds \
+                 are multiplied, as in PRISM and Storm, which admits more distributions than the two do apart",
+                loose.join("], [")
+            )
+        });
+        synchronised.into_iter().collect()
+    }
+
     /// The actions on which an interval command can meet another command with several branches.
     pub(crate) fn loosely_bounded_actions(&self) -> Vec<&str> {
         let loose = |synchronisation: &&Synchronisation| {

@@ -20,6 +20,14 @@ impl Aim {
         }
     }
 
+    /// Its spelling in a property.
+    pub(crate) fn word(self) -> &'static str {
+        match self {
+            Self::Min => "min",
+            Self::Max => "max",
+        }
+    }
+
     #[inline]
     pub(crate) fn prefers<T: PartialOrd>(self, this: T, other: T) -> bool {
         match self {
