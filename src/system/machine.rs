@@ -24,16 +24,22 @@ fn kilobytes(file: &str, key: &str) -> Option<u64> {
 
 /// The tightest memory limit of this process's control groups and their ancestors.
 fn control_group_limit() -> Option<u64> {
-    let groups = fs::read_to_string("/proc/self/cgroup").ok()?;
+    tightest_limit(&fs::read_to_string("/proc/self/cgroup").ok()?, Path::new("/sys/fs/cgroup"))
+}
+
+/// `groups` has lines of `id:controllers:/path`, whose hierarchies are under `mount`.
+fn tightest_limit(groups: &str, mount: &Path) -> Option<u64> {
     let limits = groups.lines().filter_map(|line| {
         let (controllers, path) = line.split_once(':')?.1.split_once(":/")?;
-        let (root, file) = match controllers {
-            "" => ("/sys/fs/cgroup", "memory.max"),
-            "memory" => ("/sys/fs/cgroup/memory", "memory.limit_in_bytes"),
+        let (root, files): (_, &[&str]) = match controllers {
+            // Above `memory.high` a process is not killed, but throttled until it hardly moves.
+            "" => (mount.to_owned(), &["memory.max", "memory.high"]),
+            "memory" => (mount.join("memory"), &["memory.limit_in_bytes"]),
             _ => return None,
         };
-        let read = |group: &Path| fs::read_to_string(Path::new(root).join(group).join(file)).ok();
-        Path::new(path).ancestors().filter_map(|group| read(group)?.trim().parse().ok()).min()
+        let folders = Path::new(path).ancestors().map(|group| root.join(group));
+        let files = folders.flat_map(|folder| files.iter().map(move |file| folder.join(file)));
+        files.filter_map(|file| fs::read_to_string(file).ok()?.trim().parse().ok()).min()
     });
     limits.min()
 }
@@ -73,4 +79,25 @@ pub(crate) fn peak_memory() -> u64 {
         };
         usage.ru_maxrss as u64 * if cfg!(target_os = "macos") { 1 } else { 1024 }
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_tightest_of_the_hard_and_throttling_limits_holds() {
+        let mount = tempfile::tempdir().unwrap();
+        fs::create_dir_all(mount.path().join("user/job")).unwrap();
+        for (file, content, limit) in [
+            ("user/job/memory.high", "max\n", None),
+            ("user/job/memory.max", "9000\n", Some(9000)),
+            ("user/job/memory.high", "8000\n", Some(8000)),
+            ("user/memory.high", "7000\n", Some(7000)),
+            ("user/memory.max", "6000\n", Some(6000)),
+        ] {
+            fs::write(mount.path().join(file), content).unwrap();
+            assert_eq!(tightest_limit("0::/user/job\n", mount.path()), limit, "{file}");
+        }
+    }
 }
