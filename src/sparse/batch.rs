@@ -46,6 +46,10 @@ fn successor<const W: usize>(expansion: &Expansion, width: usize, position: u32)
     &expansion.successors[position as usize * width..][..width]
 }
 
+fn take<'a, T>(rest: &mut &'a mut [T], count: usize) -> &'a mut [T] {
+    rest.split_off_mut(..count).expect("the store was extended for every chunk")
+}
+
 impl Chunk {
     fn word_count(&self) -> usize {
         self.expansion.choices.len() + self.indices.len()
@@ -107,6 +111,7 @@ impl Chunk {
             choice = end as usize;
             (*tag_slot, *offset) = (tag, (share.first_word + word) as u64);
         }
+        assert!(word == share.words.len() && indices.len() == 0, "the choices use up the successors");
     }
 }
 
@@ -176,18 +181,19 @@ impl Batch {
         let (mut offsets, mut tags) =
             (&mut writer.offsets[first_state + 1..], &mut writer.tags[first_state..]);
         let share = |chunk: &Chunk| {
-            let states = ..chunk.expansion.states.len();
+            let states = chunk.expansion.states.len();
             let share = Share {
                 first_word,
-                words: words.split_off_mut(..chunk.word_count()).unwrap_or_default(),
-                offsets: offsets.split_off_mut(states).unwrap_or_default(),
-                tags: tags.split_off_mut(states).unwrap_or_default(),
+                words: take(&mut words, chunk.word_count()),
+                offsets: take(&mut offsets, states),
+                tags: take(&mut tags, states),
             };
             first_word += chunk.word_count();
             share
         };
 
         let shares = self.chunks[..busy].iter().map(share).collect();
+        assert!(words.is_empty() && offsets.is_empty() && tags.is_empty(), "the chunks fill the extension");
         Ok((&mut self.chunks[..busy], shares))
     }
 }

@@ -250,9 +250,9 @@ impl Refiner<'_> {
         let move_chunk = |((states, classes), &thread): ((&[StateId], &mut [u32]), &usize)| {
             let (destinations, mut count) = (&self.destinations[thread], 0);
             for (position, state) in states.iter().enumerate() {
-                if let Some(block) =
-                    destinations.get(classes[position] as usize).filter(|&&block| block != STAY)
-                {
+                let class = classes[position];
+                let block = if class == SETTLED { STAY } else { destinations[class as usize] };
+                if block != STAY {
                     of[state.index()].store(block.0, Relaxed);
                     (classes[count], count) = (state.0, count + 1);
                 }

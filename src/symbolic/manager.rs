@@ -66,6 +66,9 @@ pub(super) struct Diagrams<'m> {
     node_count: usize,
     node_limit: usize,
     collect_at: usize,
+    /// Once set, every chance to collect is taken, and counted here.
+    #[cfg(test)]
+    pub forced_collections: Option<usize>,
 }
 
 impl Diagrams<'_> {
@@ -95,6 +98,8 @@ impl Diagrams<'_> {
                 node_count: 0,
                 node_limit,
                 collect_at: FIRST_COLLECTION.min(node_limit / 2),
+                #[cfg(test)]
+                forced_collections: None,
             })
         };
         // SAFETY: only `make` inserts, and it fails within `CHECK_EVERY` nodes of the limit.
@@ -178,6 +183,10 @@ impl Diagrams<'_> {
 
     /// Whether enough nodes were made for a collection to be worth its cost.
     pub(super) fn wants_collection(&self) -> bool {
+        #[cfg(test)]
+        if self.forced_collections.is_some() {
+            return true;
+        }
         self.node_count > self.collect_at
     }
 
@@ -191,5 +200,7 @@ impl Diagrams<'_> {
         self.node_count = unsafe { self.nodes.collect(&self.roots) };
         let room = self.node_limit.saturating_sub(self.node_count);
         self.collect_at = self.node_count + (2 * self.node_count).max(FIRST_COLLECTION).min(room / 2);
+        #[cfg(test)]
+        self.forced_collections.iter_mut().for_each(|count| *count += 1);
     }
 }

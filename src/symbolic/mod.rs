@@ -21,6 +21,8 @@ mod residual;
 mod slots;
 mod space;
 mod store;
+#[cfg(test)]
+mod tests;
 
 use std::time::Instant;
 

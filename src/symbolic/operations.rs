@@ -90,6 +90,7 @@ impl Nodes<'_> {
 
     /// The state bits that are 1 in the first member of a set that is not empty.
     pub(super) fn first_member(self, mut set: Dd) -> Vec<u32> {
+        assert_ne!(set, Dd::ZERO, "the empty set has no member");
         let mut ones = Vec::new();
         while !set.is_leaf() {
             let Node { level, children } = self.node(set);
@@ -122,7 +123,8 @@ impl Diagrams<'_> {
         }
         if leaves {
             self.spend(1)?;
-            return Ok(self.remember(operation, [a, b], base(a, b).unwrap_or(Dd::ZERO)));
+            let result = base(a, b).expect("an operation is given only leaves that it is defined on");
+            return Ok(self.remember(operation, [a, b], result));
         }
         let (first, second) = (self.nodes.node(a), self.nodes.node(b));
         let level = first.level.min(second.level);

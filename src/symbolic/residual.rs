@@ -27,7 +27,10 @@ pub(super) struct Term {
 pub(super) fn items(residual: &[Dd]) -> impl Iterator<Item = (Dd, &[[Dd; 2]])> {
     let mut rest = &residual[1..];
     std::iter::from_fn(move || {
-        let [group, count, tail @ ..] = rest else { return None };
+        let [group, count, tail @ ..] = rest else {
+            assert!(rest.is_empty(), "a residual consists of whole items");
+            return None;
+        };
         let terms;
         (terms, rest) = tail.split_at(2 * count.id() as usize);
         Some((*group, terms.as_chunks().0))

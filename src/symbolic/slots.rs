@@ -86,6 +86,7 @@ impl<'a, 'p> SlotBuilder<'a, 'p> {
                 self.note_faults(diagrams, applies, faulty)?;
                 sums = diagrams.zip(sums, earned, |sum, earned| {
                     let mut tally = self.tallies.get(sum).clone();
+                    // There is no value outside the guard, nor at a fault, which was noted above.
                     let earned = self.translator.value(earned).map_or(Number::ZERO, |value| value.number());
                     tally.rewards[structure] = &tally.rewards[structure] + &earned;
                     self.tallies.intern(tally)

@@ -34,6 +34,9 @@ fn least_members(diagram: &Diagram, width: usize, context: &Context) -> Result<B
             }
         }
     }
+    // A leaf that is itself the root has the state of all zeros.
+    reached[diagram.root as usize] = true;
+    assert!(reached[1..first_node].iter().all(|&reached| reached), "every leaf has a member");
     Buffer::from_slice(context.memory(), &least[width..first_node * width])
 }
 
@@ -73,10 +76,12 @@ pub(super) fn list(
             let (mut first, mut targets) = (0, &targets[..]);
             for (tag, end) in states {
                 for &(pattern, len) in &choices[std::mem::replace(&mut first, end as usize)..end as usize] {
-                    writer.push_choice(pattern, targets.split_off(..len as usize).unwrap_or_default())?;
+                    let own = targets.split_off(..len as usize).expect("every choice has its targets");
+                    writer.push_choice(pattern, own)?;
                 }
                 writer.end_state(tag)?;
             }
+            assert!(targets.is_empty(), "every target belongs to a choice");
         }
         context.progress("listing the blocks", writer.state_count(), "blocks");
     }

@@ -1,0 +1,51 @@
+//! What only very large models or a defect would bring about.
+
+use super::manager::{Diagrams, Steps};
+use super::nodes::Dd;
+use super::space::Space;
+use super::{order, refine};
+use crate::checkpoint::Checkpoints;
+use crate::reduce::Size;
+use crate::source::{Body, LoadOptions, Source};
+use crate::system::Context;
+
+/// A wide variable, whose commands are encoded again each time that its window grows.
+const WIDE: &str = "mdp module m x : [0..1000000]; b : bool;
+    [] x<40000 -> [0.2,0.6]:(x'=x+1000) + [0.4,0.8]:(b'=!b); endmodule label \"far\" = x>30000;";
+
+/// The counts, the partition's nodes and the initial blocks; then the collections that were forced
+/// while exploring and while refining.
+fn lump(text: &str, forced: bool) -> ((Size, Vec<u8>, Vec<bool>), [usize; 2]) {
+    let context = Context::for_tests();
+    let source = Source::parse(text, &LoadOptions::default(), &context).unwrap();
+    let Body::Program(program) = &source.body else { panic!("a source text gives a program") };
+    let bits = order::bits_in_order(program);
+    let job = |diagrams: &mut Diagrams<'_>| {
+        diagrams.forced_collections = forced.then_some(0);
+        let space = Space::explore(diagrams, program, &bits, None, false, &context)?;
+        let size = space.census(diagrams)?.size;
+        let exploring = std::mem::replace(&mut diagrams.forced_collections, forced.then_some(0));
+        let refined = refine::refine(diagrams, space, None, &mut Checkpoints::none(), &context)?;
+        let nodes = bytemuck::cast_slice(&refined.diagram.nodes[..]).to_vec();
+        let collections = [exploring, diagrams.forced_collections].map(Option::unwrap_or_default);
+        Ok(((size, nodes, refined.initial), collections))
+    };
+    context.install(|| Diagrams::with(bits.len(), Steps::UNLIMITED, &context, job).ok()).unwrap()
+}
+
+#[test]
+fn collecting_at_every_chance_changes_no_result() {
+    for text in [include_str!("../../data/csma_n3_k1.prism"), include_str!("../../data/courier.prism"), WIDE]
+    {
+        let (result, [exploring, refining]) = lump(text, true);
+        assert!(exploring > 0 && refining > 0, "{exploring} and {refining} collections");
+        assert!(result == lump(text, false).0, "{text}");
+    }
+}
+
+#[test]
+#[should_panic(expected = "only leaves that it is defined on")]
+fn a_union_of_overlapping_values_stops() {
+    let union = |diagrams: &mut Diagrams<'_>| diagrams.or(Dd::leaf(2), Dd::leaf(3));
+    let _ = Diagrams::with(1, Steps::UNLIMITED, &Context::for_tests(), union);
+}
