@@ -3,6 +3,8 @@
 //! Each job has a subfolder named by a hash of its *identity*: the release, the checked model and
 //! the options. The hash only finds the folder. Every checkpoint holds the whole identity, and is
 //! used only if that is equal. A damaged or foreign checkpoint is ignored and written anew.
+//!
+//! The job does not need its checkpoints, so one that does not fit on the disk is only a warning.
 
 use std::fs::{self, File};
 use std::hash::{Hash, Hasher};
@@ -13,13 +15,17 @@ use std::time::{Duration, Instant};
 use serde::Serialize;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_128};
 
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::id::BlockId;
 use crate::partition::{Diagram, StateBit};
 use crate::sparse::Findings;
 use crate::store::container::{Container, ContainerWriter, FileKind};
 use crate::store::{Model, Section};
 use crate::system::{Context, OutputFile};
+
+/// Counts the corrections of results, within a release too. Raise it with each, so that neither a
+/// checkpoint nor a sweep's record from before it passes for current.
+pub(crate) const REVISION: u32 = 1;
 
 const CHECKPOINT: FileKind = FileKind { magic: *b"IMDPCKPT", version: 1, name: "checkpoint" };
 const STORE: &str = "store.ims";
@@ -48,9 +54,32 @@ struct Folder {
     /// The name of the sparse refiner's checkpoint.
     blocks: &'static str,
     interval: Duration,
+    /// When saving was last tried.
     saved_at: Instant,
+    context: Context,
+    warned_of_space: bool,
     /// Held for the whole job, so that a second run of it leaves the folder alone.
     _lock: File,
+}
+
+impl Folder {
+    /// Ends an attempt to save. After a lack of space, the next is still made: some may be free by then.
+    fn settle(&mut self, attempt: Result<()>) -> Result<()> {
+        self.saved_at = Instant::now();
+        match attempt {
+            Err(error) if error.kind() == ErrorKind::Resource => {
+                if !std::mem::replace(&mut self.warned_of_space, true) {
+                    warn_of_space(&error, &self.context);
+                }
+                Ok(())
+            }
+            other => other,
+        }
+    }
+}
+
+fn warn_of_space(error: &Error, context: &Context) {
+    context.warn(&format!("no room for a checkpoint, so the job goes on without it: {}", error.message()));
 }
 
 /// The checkpoints of one job. Without a work folder, nothing is found and nothing is saved.
@@ -65,11 +94,18 @@ impl Checkpoints {
     pub(crate) fn open<J: Hash>(job: impl FnOnce() -> J, context: &Context) -> Result<Self> {
         let Some(work_dir) = context.work_dir() else { return Ok(Self::none()) };
         let mut recorder = Recorder(Vec::new());
-        (env!("CARGO_PKG_VERSION"), job()).hash(&mut recorder);
+        (env!("CARGO_PKG_VERSION"), REVISION, job()).hash(&mut recorder);
         let path = work_dir.join(format!("job-{:032x}", xxh3_128(&recorder.0)));
         let lock = fs::create_dir_all(&path)
             .and_then(|()| File::create(path.join("lock")))
-            .map_err(|cause| Error::io("use the work folder", &path, &cause))?;
+            .map_err(|cause| Error::io("use the work folder", &path, &cause));
+        let lock = match lock {
+            Err(error) if error.kind() == ErrorKind::Resource => {
+                warn_of_space(&error, context);
+                return Ok(Self::none());
+            }
+            other => other?,
+        };
         match lock.try_lock() {
             Ok(()) => OutputFile::remove_leftovers(&path),
             Err(fs::TryLockError::WouldBlock) => {
@@ -89,6 +125,8 @@ impl Checkpoints {
             blocks: BLOCKS,
             interval,
             saved_at: Instant::now(),
+            context: context.clone(),
+            warned_of_space: false,
             _lock: lock,
         })))
     }
@@ -106,11 +144,10 @@ impl Checkpoints {
         fill: impl FnOnce(&mut ContainerWriter<'_>) -> io::Result<()>,
     ) -> Result<()> {
         let Some(folder) = &mut self.0 else { return Ok(()) };
-        CHECKPOINT.write(&folder.path.join(name), header, |out| {
+        let attempt = CHECKPOINT.write(&folder.path.join(name), header, |out| {
             out.section(&folder.identity).and_then(|()| fill(out))
-        })?;
-        folder.saved_at = Instant::now();
-        Ok(())
+        });
+        folder.settle(attempt)
     }
 
     pub(crate) fn due(&self) -> bool {
@@ -126,8 +163,11 @@ impl Checkpoints {
     }
 
     pub(crate) fn save_store(&mut self, model: &Model, findings: &Findings) -> Result<()> {
-        let Some(path) = self.0.as_ref().map(|folder| folder.path.join(STORE)) else { return Ok(()) };
-        model.write_store(&path)?;
+        let Some(folder) = &mut self.0 else { return Ok(()) };
+        let path = folder.path.join(STORE);
+        if let Err(error) = model.write_store(&path) {
+            return folder.settle(Err(error));
+        }
         let seal = FileKind::seal(&path).map_err(|cause| Error::io("read", &path, &cause))?;
         self.save(STORE_RECEIPT, &(seal, findings), |_| Ok(()))
     }

@@ -1,12 +1,31 @@
 //! A reduction that is killed resumes from its work folder, and gives the same bytes.
 
 use std::os::unix::process::ExitStatusExt;
-use std::process::Stdio;
-use std::time::Instant;
+use std::process::{Child, Stdio};
+use std::thread::sleep;
+use std::time::{Duration, Instant};
 
 use crate::support::{Scratch, stderr};
 
 const CHECKPOINTS: &str = "--work-dir work --checkpoint-interval 0s";
+
+/// Starts `line`, and sends it `signal` when `wait` returns. Tells whether that is what ended it.
+fn interrupt(scratch: &Scratch, line: &str, signal: i32, wait: impl FnOnce(&mut Child)) -> bool {
+    let mut child = scratch.command("", line).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+    wait(&mut child);
+    if child.try_wait().unwrap().is_none() {
+        // SAFETY: the child has not been reaped, so its id is still its own.
+        unsafe { libc::kill(child.id() as i32, signal) };
+    }
+    let status = child.wait().unwrap();
+    assert!(status.success() || status.signal() == Some(signal), "{status}");
+    !status.success()
+}
+
+fn has_saved_a_partition(scratch: &Scratch) -> bool {
+    let mut jobs = std::fs::read_dir(scratch.path("work")).into_iter().flatten().flatten();
+    jobs.any(|job| ["blocks.imc", "diagram.imc"].iter().any(|name| job.path().join(name).exists()))
+}
 
 #[test]
 fn a_run_killed_at_random_moments_resumes_to_the_same_files() {
@@ -17,21 +36,46 @@ fn a_run_killed_at_random_moments_resumes_to_the_same_files() {
         let started = Instant::now();
         scratch.ok(&line);
         let (duration, expected) = (started.elapsed(), [scratch.read("q.drn"), scratch.read("p.imp")]);
-        let mut killed = 0;
-        for signal in [libc::SIGKILL, libc::SIGTERM, libc::SIGINT, libc::SIGKILL] {
-            let mut command = scratch.command("", &format!("{line} {CHECKPOINTS}"));
-            let mut child = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
-            std::thread::sleep(duration.mul_f64(random.f64() * if killed == 0 { 0.2 } else { 1.0 }));
-            // SAFETY: the child has not been waited for, so its id is still its own.
-            unsafe { libc::kill(child.id() as i32, signal) };
-            let status = child.wait().unwrap();
-            assert!(status.success() || status.signal() == Some(signal), "{status}");
-            killed += usize::from(!status.success());
+
+        let line = format!("{line} {CHECKPOINTS}");
+        let until_saved = |child: &mut Child| {
+            while !has_saved_a_partition(&scratch) && child.try_wait().unwrap().is_none() {
+                sleep(Duration::from_millis(1));
+            }
+        };
+        // A run that got to its end leaves nothing to resume, so its trial does not count.
+        let mut killed_throughout = |signal| {
+            let _ = std::fs::remove_dir_all(scratch.path("work"));
+            let [early, later] = [0.2, 0.1].map(|share| duration.mul_f64(share * random.f64()));
+            interrupt(&scratch, &line, signal, |_| sleep(early))
+                && interrupt(&scratch, &line, libc::SIGKILL, until_saved)
+                && interrupt(&scratch, &line, signal, |_| sleep(later))
+        };
+        for signal in [libc::SIGKILL, libc::SIGTERM, libc::SIGINT] {
+            assert!((0..20).any(|_| killed_throughout(signal)), "{engine} was never caught at work");
+            scratch.write("q.drn", "");
+            let output = scratch.run(&line);
+            let notes = stderr(&output);
+            assert!(output.status.success() && notes.contains("refinement from a checkpoint"), "{notes}");
+            assert!([scratch.read("q.drn"), scratch.read("p.imp")] == expected, "{engine}");
         }
-        assert!(killed > 0);
-        scratch.write("q.drn", "");
-        scratch.ok(&format!("{line} {CHECKPOINTS}"));
-        assert!([scratch.read("q.drn"), scratch.read("p.imp")] == expected, "{engine}");
+    }
+}
+
+#[test]
+fn a_checkpoint_that_does_not_fit_is_one_warning() {
+    for engine in ["sparse", "symbolic"] {
+        let scratch = Scratch::new();
+        let line = format!("reduce data/csma_n3_k1.prism --engine {engine}");
+        let output =
+            scratch.command("ulimit -f 1", &format!("{line} {CHECKPOINTS} --json")).output().unwrap();
+        let warnings = stderr(&output);
+        assert!(output.status.success(), "{warnings}");
+        assert_eq!(warnings.matches("warning: no room for a checkpoint").count(), 1, "{warnings}");
+        let report: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+        assert_eq!(report["quotient"], scratch.json(&line)["quotient"]);
+        let job = std::fs::read_dir(scratch.path("work")).unwrap().next().unwrap().unwrap();
+        assert_eq!(std::fs::read_dir(job.path()).unwrap().count(), 1, "only the lock is left");
     }
 }
 
