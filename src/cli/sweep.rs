@@ -5,7 +5,9 @@ use std::path::PathBuf;
 
 use super::{Status, console};
 use crate::error::Result;
-use crate::sweep::{Folder, Outcome, Plan, Progress, Shard, Task, pending, publish, run_locally, slurm};
+use crate::sweep::{
+    Folder, Outcome, Plan, Progress, Repeat, Shard, Task, pending, publish, run_locally, slurm,
+};
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -34,6 +36,9 @@ pub(super) struct Args {
     /// Also run again the jobs that failed or hit a limit
     #[arg(long)]
     retry: bool,
+    /// Also run again the jobs whose results predate corrections to imdpmin
+    #[arg(long)]
+    refresh: bool,
     /// Run only jobs I, I+N, I+2N, ... of the plan, counting from 1
     #[arg(long, value_name = "I/N")]
     shard: Option<Shard>,
@@ -44,11 +49,17 @@ pub(super) struct Args {
     #[arg(long, conflicts_with = "slurm")]
     dry_run: bool,
     /// Write the results of the jobs that have finished, and run none
-    #[arg(long, conflicts_with_all = ["jobs", "retry", "shard", "slurm", "dry_run"])]
+    #[arg(long, conflicts_with_all = ["jobs", "retry", "refresh", "shard", "slurm", "dry_run"])]
     report_only: bool,
     /// For the batch script: PLAN is the list of an array's tasks, and this one is to run
     #[arg(long, value_name = "INDEX", hide = true)]
     slurm_task: Option<usize>,
+}
+
+impl Args {
+    fn pending(&self, plan: &Plan, folder: &Folder) -> Result<Vec<Task>> {
+        pending(plan, folder, self.shard, Repeat { unsuccessful: self.retry, outdated: self.refresh })
+    }
 }
 
 pub(super) fn run(args: &Args) -> Result<Status> {
@@ -60,7 +71,7 @@ pub(super) fn run(args: &Args) -> Result<Status> {
     }
     let plan = Plan::read(&args.plan)?;
     if args.dry_run {
-        let tasks = pending(&plan, &folder, args.shard, args.retry)?;
+        let tasks = args.pending(&plan, &folder)?;
         console::print(&tasks.iter().map(|task| format!("{}\n", task.job)).collect::<String>())?;
         return Ok(Status::Done);
     }
@@ -70,13 +81,19 @@ pub(super) fn run(args: &Args) -> Result<Status> {
         if args.slurm { submit(args, &plan, &folder) } else { run_here(args, &plan, &folder) }?;
         tally = publish(&plan, &folder)?;
     }
+    if tally.outdated > 0 && !args.refresh {
+        console::tell(&format!(
+            "warning: results that predate corrections to imdpmin: {}; --refresh runs their jobs again",
+            tally.outdated
+        ));
+    }
     let [report, table] = ["report.html", "results.csv"].map(|name| args.out.join(name));
     console::print(&format!("{tally}\nreport   {}\nresults  {}\n", report.display(), table.display()))?;
     Ok(Status::Done)
 }
 
 fn run_here(args: &Args, plan: &Plan, folder: &Folder) -> Result<()> {
-    let tasks = pending(plan, folder, args.shard, args.retry)?;
+    let tasks = args.pending(plan, folder)?;
     let mut ended = 0;
     run_locally(plan, folder, &tasks, args.jobs.map_or(1, usize::from), |progress| match progress {
         Progress::Waiting(task) => {
@@ -90,8 +107,8 @@ fn run_here(args: &Args, plan: &Plan, folder: &Folder) -> Result<()> {
 }
 
 fn submit(args: &Args, plan: &Plan, folder: &Folder) -> Result<()> {
-    let queue = slurm::Queue::inspect(folder)?;
-    let tasks = pending(plan, folder, args.shard, args.retry)?;
+    let queue = slurm::Queue::inspect(plan, folder)?;
+    let tasks = args.pending(plan, folder)?;
     let unfinished = !tasks.is_empty();
     let (queued, missing): (Vec<_>, Vec<_>) = tasks.into_iter().partition(|task| queue.holds(task));
     if !queued.is_empty() {

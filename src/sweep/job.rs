@@ -69,6 +69,7 @@ pub(super) struct Options {
     pub(super) added_labels: Vec<(String, String)>,
     pub(super) widen: Option<String>,
     pub(super) exact_numbers: bool,
+    pub(super) repair: Option<String>,
     pub(super) reachable: bool,
     /// `None` leaves the choice to the command: `both`, or the weakest that answers the properties.
     pub(super) mode: Option<Mode>,
@@ -86,25 +87,45 @@ pub(super) struct Options {
 impl Options {
     /// The command-line form. Job keys hash it, so a flag that is not set must stay absent.
     pub(super) fn flags(&self) -> Vec<String> {
+        // Without `..`, a new field does not compile until it is passed on and hashed.
+        let Self {
+            format,
+            constants,
+            added_labels,
+            widen,
+            exact_numbers,
+            repair,
+            reachable,
+            mode,
+            engine,
+            labels,
+            rewards,
+            keep_actions,
+            threads,
+            properties,
+            semantics,
+            precision,
+        } = self;
         let names = |names: &Vec<String>| if names.is_empty() { "none".to_owned() } else { names.join(",") };
-        let mut constants = self.constants.clone();
+        let mut constants = constants.clone();
         constants.sort();
         let mut flags = Vec::new();
-        flags.extend(self.format.iter().map(|format| format!("--from={format}")));
+        flags.extend(format.iter().map(|format| format!("--from={format}")));
         flags.extend(constants.iter().map(|(name, value)| format!("--const={name}={value}")));
-        flags.extend(self.added_labels.iter().map(|(name, body)| format!("--add-label={name}={body}")));
-        flags.extend(self.widen.iter().map(|widen| format!("--widen={widen}")));
-        flags.extend(self.exact_numbers.then(|| "--exact-numbers".to_owned()));
-        flags.extend(self.reachable.then(|| "--reachable".to_owned()));
-        flags.extend(self.mode.map(|mode| format!("--mode={mode}")));
-        flags.push(format!("--engine={}", self.engine));
-        flags.extend(self.labels.iter().map(|labels| format!("--labels={}", names(labels))));
-        flags.extend(self.rewards.iter().map(|rewards| format!("--rewards={}", names(rewards))));
-        flags.extend(self.keep_actions.then(|| "--keep-actions".to_owned()));
-        flags.push(format!("--threads={}", self.threads));
-        flags.extend(self.properties.iter().map(|property| format!("--prop={property}")));
-        flags.extend(self.semantics.iter().map(|semantics| format!("--semantics={semantics}")));
-        flags.extend(self.precision.iter().map(|precision| format!("--precision={precision}")));
+        flags.extend(added_labels.iter().map(|(name, body)| format!("--add-label={name}={body}")));
+        flags.extend(widen.iter().map(|widen| format!("--widen={widen}")));
+        flags.extend(exact_numbers.then(|| "--exact-numbers".to_owned()));
+        flags.extend(repair.iter().map(|repair| format!("--repair={repair}")));
+        flags.extend(reachable.then(|| "--reachable".to_owned()));
+        flags.extend(mode.map(|mode| format!("--mode={mode}")));
+        flags.push(format!("--engine={engine}"));
+        flags.extend(labels.iter().map(|labels| format!("--labels={}", names(labels))));
+        flags.extend(rewards.iter().map(|rewards| format!("--rewards={}", names(rewards))));
+        flags.extend(keep_actions.then(|| "--keep-actions".to_owned()));
+        flags.push(format!("--threads={threads}"));
+        flags.extend(properties.iter().map(|property| format!("--prop={property}")));
+        flags.extend(semantics.iter().map(|semantics| format!("--semantics={semantics}")));
+        flags.extend(precision.iter().map(|precision| format!("--precision={precision}")));
         flags
     }
 }

@@ -36,22 +36,24 @@ pub(super) struct Keys {
 
 impl Keys {
     pub(super) fn of(&mut self, input: &Input) -> Result<JobKey> {
+        // Without `..`, a new field does not compile until it is hashed.
+        let Input { source, property_file, options } = input;
         let mut parts: Vec<(String, u128)> = Vec::new();
-        match &input.source {
+        match source {
             Source::Example(example) => {
                 parts.push((".prism".into(), xxh3_128(example.to_string().as_bytes())))
             }
             Source::File(path) => {
-                let format = input.options.format.as_ref().and_then(|name| name.parse().ok());
+                let format = options.format.as_ref().and_then(|name| name.parse().ok());
                 for (ending, file) in model_files(path, format)? {
                     parts.push((ending, self.digest(&file)?));
                 }
             }
         }
-        if let Some(file) = &input.property_file {
+        if let Some(file) = property_file {
             parts.push(("--props".into(), self.digest(file)?));
         }
-        parts.extend(input.options.flags().into_iter().map(|flag| (flag, 0)));
+        parts.extend(options.flags().into_iter().map(|flag| (flag, 0)));
 
         let mut hash = Xxh3::new();
         for (name, digest) in parts {

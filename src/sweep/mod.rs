@@ -22,4 +22,4 @@ pub(crate) use folder::Folder;
 pub(crate) use local::{Progress, run_locally};
 pub(crate) use plan::Plan;
 pub(crate) use report::publish;
-pub(crate) use task::{Outcome, Shard, Task, pending};
+pub(crate) use task::{Outcome, Repeat, Shard, Task, pending};

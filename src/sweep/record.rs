@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize, Serializer};
 
 use super::job::{Bytes, Job, Limits};
 use super::key::JobKey;
+use crate::checkpoint::REVISION;
 use crate::mode::Mode;
 
 pub(super) const FORMAT_VERSION: u32 = 1;
@@ -166,16 +167,24 @@ pub(crate) struct Record {
     /// The job went on from a checkpoint, so its times cover only a part of the work.
     pub(super) resumed: bool,
     pub(super) tool_version: String,
+    /// The [`REVISION`] that ran the job; 0 for a record without one.
+    #[serde(default)]
+    pub(super) revision: u32,
     pub(super) host: String,
     pub(super) finished: String,
 }
 
 impl Record {
+    /// Whether results were corrected since. Only another run can tell if this one is among them.
+    pub(super) fn predates_corrections(&self) -> bool {
+        self.revision < REVISION
+    }
+
     /// Whether another attempt under `limits` could only end the same way.
     pub(super) fn is_final(&self, limits: Limits) -> bool {
         match self.status {
             Status::Ok => true,
-            Status::Failed => self.tool_version == TOOL_VERSION,
+            Status::Failed => self.tool_version == TOOL_VERSION && !self.predates_corrections(),
             // More memory can save time too, as less goes to scratch files.
             Status::Timeout => limits.time <= self.limits.time && limits.memory <= self.limits.memory,
             Status::OutOfMemory => limits.memory <= self.limits.memory,

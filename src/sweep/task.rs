@@ -16,6 +16,7 @@ use super::key::Keys;
 use super::plan::Plan;
 use super::process::{Ending, supervise};
 use super::record::{Measurement, Record, Row, Status, TOOL_VERSION};
+use crate::checkpoint::REVISION;
 use crate::error::{Error, Result};
 
 /// Every `count`-th job of a plan, starting with job `number`, which counts from 1.
@@ -55,8 +56,30 @@ pub(crate) enum Outcome {
     InputChanged,
 }
 
-/// The jobs of `shard` without a final record; with `retry`, all without a good one.
-pub(crate) fn pending(plan: &Plan, folder: &Folder, shard: Option<Shard>, retry: bool) -> Result<Vec<Task>> {
+/// Which jobs are to run again although their records are final.
+#[derive(Clone, Copy)]
+pub(crate) struct Repeat {
+    pub(crate) unsuccessful: bool,
+    /// Those that succeeded before results were corrected.
+    pub(crate) outdated: bool,
+}
+
+impl Repeat {
+    fn covers(self, record: &Record) -> bool {
+        match record.status {
+            Status::Ok => self.outdated && record.predates_corrections(),
+            _ => self.unsuccessful,
+        }
+    }
+}
+
+/// The jobs of `shard` that have no final record, or are to be repeated.
+pub(crate) fn pending(
+    plan: &Plan,
+    folder: &Folder,
+    shard: Option<Shard>,
+    repeat: Repeat,
+) -> Result<Vec<Task>> {
     // Rows that differ only in name share one run, which gets the most generous limits.
     let mut distinct: Vec<Job> = Vec::new();
     let mut positions = HashMap::new();
@@ -75,8 +98,7 @@ pub(crate) fn pending(plan: &Plan, folder: &Folder, shard: Option<Shard>, retry:
     let mut tasks = Vec::new();
     for job in distinct.into_iter().skip(number - 1).step_by(count) {
         let record = folder.record(&job.key)?;
-        let stands =
-            |record: &Record| if retry { record.status == Status::Ok } else { record.is_final(job.limits) };
+        let stands = |record: &Record| record.is_final(job.limits) && !repeat.covers(record);
         if !record.as_ref().is_some_and(stands) {
             tasks.push(Task { job, attempts_seen: record.map_or(0, |record| record.attempt) });
         }
@@ -87,6 +109,11 @@ pub(crate) fn pending(plan: &Plan, folder: &Folder, shard: Option<Shard>, retry:
 impl Task {
     pub(super) fn lock_name(&self) -> String {
         self.job.key.to_string()
+    }
+
+    /// Whether an attempt was recorded since this task was made.
+    pub(super) fn was_attempted(&self, folder: &Folder) -> Result<bool> {
+        Ok(folder.record(&self.job.key)?.is_some_and(|record| record.attempt > self.attempts_seen))
     }
 
     /// Runs the job with `program` and records how it ended. `lock` is that of [`Self::lock_name`].
@@ -133,6 +160,7 @@ impl Task {
             attempt: earlier.map_or(0, |record| record.attempt).max(self.attempts_seen).saturating_add(1),
             resumed: log.lines().any(|line| line.starts_with("note: resuming")),
             tool_version: TOOL_VERSION.to_owned(),
+            revision: REVISION,
             host: host_name(),
             finished: humantime::format_rfc3339_seconds(SystemTime::now()).to_string(),
         };

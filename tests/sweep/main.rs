@@ -2,6 +2,7 @@
 
 mod examples;
 mod plans;
+mod queue;
 mod reruns;
 mod results;
 mod sharing;

@@ -26,9 +26,27 @@ fn a_folder_of_version_1_is_complete_and_keeps_its_columns() {
     let rows: Vec<_> = stored.records().map(Result::unwrap).collect();
     assert_eq!(rows.len(), site.records().len());
     for (at, title) in titles.iter().enumerate() {
-        assert_eq!(site.column(title), rows.iter().map(|row| &row[at]).collect::<Vec<_>>(), "{title}");
+        // The sample has an apostrophe before each interval.
+        let bare =
+            |cell: &str| cell.strip_prefix('\'').filter(|it| it.contains(',')).unwrap_or(cell).to_owned();
+        assert_eq!(site.column(title), rows.iter().map(|row| bare(&row[at])).collect::<Vec<_>>(), "{title}");
     }
     assert_eq!(site.sweep(&[]), 0);
+}
+
+#[test]
+fn results_that_predate_corrections_are_pointed_out_and_run_again_on_request() {
+    let site = version_1();
+    let warnings = || String::from_utf8(site.command(&[]).output().unwrap().stderr).unwrap();
+    assert!(warnings().contains("predate corrections to imdpmin: 5; --refresh"), "{}", warnings());
+    let findings = site.findings();
+
+    let (path, content) = site.records().into_iter().find(|(_, it)| it.contains("\"ok\"")).unwrap();
+    fs::write(path, content.replace("\"ok\"", "\"failed\"")).unwrap();
+    assert_eq!(site.sweep(&[]), 1, "a refusal may have been mended, so it is tried again unasked");
+
+    assert_eq!((site.sweep(&["--refresh"]), site.sweep(&["--refresh"])), (4, 0));
+    assert_eq!((site.findings(), warnings()), (findings, String::new()));
 }
 
 #[test]

@@ -24,8 +24,10 @@ use crate::error::{Error, Result};
 const VERSION: i64 = 1;
 /// A guard against a slip in a range, which would otherwise fill the memory.
 const MAX_JOBS: usize = 100_000;
+/// Slurm's default `MaxArraySize` allows this many elements.
+const DEFAULT_ARRAY_SIZE: i64 = 1000;
 const GRID_ADVICE: &str = "give values in the model's grid, like: grid = { N = [1, 2] }";
-const PLAN_KEYS: &[&str] = &["version", "title", "sbatch_options", "model"];
+const PLAN_KEYS: &[&str] = &["version", "title", "sbatch_options", "max_array_size", "model"];
 const MODEL_KEYS: &[&str] = &["name", "file", "format", "example", "grid"];
 
 /// The jobs of a sweep, in the order in which they run and are listed.
@@ -33,6 +35,8 @@ pub(crate) struct Plan {
     pub(super) title: String,
     pub(super) jobs: Vec<Job>,
     pub(super) sbatch_options: Vec<String>,
+    /// The most elements of one Slurm array.
+    pub(super) max_array_size: usize,
 }
 
 impl Plan {
@@ -68,6 +72,8 @@ impl Plan {
         let title = root.get("title").map_or(Ok(stem(path)), |title| title.name().map(str::to_owned))?;
         let options = root.get("sbatch_options").map(Node::items).unwrap_or_default();
         let sbatch_options = options.into_iter().map(sbatch_option).collect::<Result<_>>()?;
+        let array_size = root.get("max_array_size").map(|node| node.integer(1..=MAX_JOBS as i64));
+        let max_array_size = array_size.unwrap_or(Ok(DEFAULT_ARRAY_SIZE))? as usize;
 
         let mut expansion = Expansion {
             jobs: Vec::new(),
@@ -80,7 +86,7 @@ impl Plan {
             model.allow_only(&[MODEL_KEYS, settings::KEYS])?;
             expansion.add_model(model, &defaults.clone().with(model, base)?, base)?;
         }
-        Ok(Self { title, jobs: expansion.jobs, sbatch_options })
+        Ok(Self { title, jobs: expansion.jobs, sbatch_options, max_array_size })
     }
 }
 

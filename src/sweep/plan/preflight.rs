@@ -80,6 +80,7 @@ impl Preflight {
             added_labels: options.added_labels.clone(),
             widen: options.widen.as_deref().map(str::parse).transpose()?,
             exact_numbers: options.exact_numbers,
+            repair: options.repair.as_deref().map(str::parse).transpose()?,
             reachable: options.reachable,
         };
         if let Source::File(path) = &input.source {

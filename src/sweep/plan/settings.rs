@@ -25,6 +25,7 @@ pub(super) const KEYS: &[&str] = &[
     "add_labels",
     "widen",
     "exact_numbers",
+    "repair",
     "reachable",
     "properties",
     "property_file",
@@ -85,8 +86,9 @@ impl<'a> Settings<'a> {
                     let label = |it: Node<'a>| Ok((it.identifier()?.to_owned(), it.text()?.to_owned()));
                     self.options.added_labels = each(node.entries()?, label)?;
                 }
-                "widen" => self.widths = each(node.alternatives()?, |it| width(it).map(Some))?,
+                "widen" => self.widths = each(node.alternatives()?, |it| fraction(it).map(Some))?,
                 "exact_numbers" => self.options.exact_numbers = node.flag()?,
+                "repair" => self.options.repair = Some(fraction(node)?),
                 "reachable" => self.options.reachable = node.flag()?,
                 "properties" => {
                     self.options.properties = each(node.items(), |it| Ok(it.text()?.to_owned()))?;
@@ -104,6 +106,9 @@ impl<'a> Settings<'a> {
                 _ => continue,
             }
             self.applied.push(node);
+        }
+        if let Some(node) = self.origin("repair").filter(|_| self.options.exact_numbers) {
+            return Err(node.error("give `repair` or `exact_numbers`, not both"));
         }
         Ok(self)
     }
@@ -151,10 +156,10 @@ fn listed_name(node: Node<'_>) -> Result<String> {
     Ok(name.to_owned())
 }
 
-fn width(node: Node<'_>) -> Result<String> {
+fn fraction(node: Node<'_>) -> Result<String> {
     let text = node.scalar()?;
     match text.parse::<Number>() {
-        Ok(width) if !width.is_negative() && width <= Number::ONE => Ok(text),
+        Ok(number) if !number.is_negative() && number <= Number::ONE => Ok(text),
         _ => Err(node.expected("numbers from 0 to 1")),
     }
 }

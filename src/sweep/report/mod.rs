@@ -21,6 +21,8 @@ use crate::error::Result;
 pub(crate) struct Tally {
     ended: BTreeMap<Status, usize>,
     missing: usize,
+    /// The rows that succeeded before results were corrected.
+    pub(crate) outdated: usize,
 }
 
 impl fmt::Display for Tally {
@@ -37,12 +39,13 @@ impl fmt::Display for Tally {
 pub(crate) fn publish(plan: &Plan, folder: &Folder) -> Result<Tally> {
     // Reading under the lock means that whoever writes last has seen every record.
     let lock = folder.lock("results")?;
-    let mut tally = Tally { ended: BTreeMap::new(), missing: 0 };
+    let mut tally = Tally { ended: BTreeMap::new(), missing: 0, outdated: 0 };
     let mut rows = Vec::new();
     for job in &plan.jobs {
         match folder.record(&job.key)? {
             Some(record) => {
                 *tally.ended.entry(record.status).or_default() += 1;
+                tally.outdated += usize::from(record.status == Status::Ok && record.predates_corrections());
                 rows.push(Row { job, record });
             }
             None => tally.missing += 1,

@@ -3,6 +3,7 @@
 use serde_json::Value;
 
 use super::distinct;
+use crate::number::Number;
 use crate::sweep::Plan;
 use crate::sweep::record::{Answer, FORMAT_VERSION, Measurement, Row};
 
@@ -16,8 +17,15 @@ fn text(cell: &str) -> String {
     }
 }
 
-fn number_or_text(cell: &str) -> String {
-    if cell.parse::<f64>().is_ok_and(f64::is_finite) { cell.to_owned() } else { text(cell) }
+/// Two numbers without a sign and with a comma between them are neither a formula nor a date.
+fn is_interval(cell: &str) -> bool {
+    let is_bound = |bound: &str| !bound.starts_with(['+', '-']) && bound.parse::<Number>().is_ok();
+    cell.split_once(',').is_some_and(|(lower, upper)| is_bound(lower.trim()) && is_bound(upper.trim()))
+}
+
+fn parameter(cell: &str) -> String {
+    let is_number = cell.parse::<f64>().is_ok_and(f64::is_finite);
+    if is_number || is_interval(cell) { cell.to_owned() } else { text(cell) }
 }
 
 fn optional(cell: Option<impl ToString>) -> String {
@@ -63,7 +71,7 @@ pub(super) fn render(plan: &Plan, rows: &[Row<'_>]) -> Vec<u8> {
     column("model", &|row| text(&row.job.model));
     // The prefixes keep the user's names apart from ours, and from the start of a cell.
     for name in distinct(plan.jobs.iter().flat_map(|job| &job.parameters).map(|pair| pair.0.as_str())) {
-        column(&format!("param:{name}"), &|row| number_or_text(row.job.parameter(name).unwrap_or_default()));
+        column(&format!("param:{name}"), &|row| parameter(row.job.parameter(name).unwrap_or_default()));
     }
     column("mode", &|row| optional(row.job.input.options.mode));
     column("engine", &|row| row.job.input.options.engine.clone());
@@ -90,6 +98,7 @@ pub(super) fn render(plan: &Plan, rows: &[Row<'_>]) -> Vec<u8> {
     column("finished", &|row| row.record.finished.clone());
     column("job", &|row| row.job.key.to_string());
     column("version", &|_| FORMAT_VERSION.to_string());
+    column("revision", &|row| row.record.revision.to_string());
 
     let mut writer =
         csv::WriterBuilder::new().quote_style(csv::QuoteStyle::NonNumeric).from_writer(Vec::new());
@@ -97,4 +106,19 @@ pub(super) fn render(plan: &Plan, rows: &[Row<'_>]) -> Vec<u8> {
         writer.write_record(line).expect("the lines are equally long and go to memory");
     }
     writer.into_inner().expect("the lines go to memory")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn numbers_and_intervals_stay_bare_and_formulas_and_dates_become_text() {
+        for cell in ["0.1,0.2", "0.1, 0.2", "0,1", "1/4,1/3", "1e-3,0.5", "-2", "true"] {
+            assert_eq!(parameter(cell), cell);
+        }
+        for cell in ["=1,2", "-1,2", "+1,2", "@1,2", "1,=A1", "1/3", "1-2", "1,2,3"] {
+            assert_eq!(parameter(cell), format!("'{cell}"));
+        }
+    }
 }

@@ -4,13 +4,16 @@
 //! job name. So `squeue` finds it even if the submitting sweep was killed before it saw a job id,
 //! and editing the plan does not shift the work of the elements that are still queued.
 
-use std::collections::BTreeMap;
+mod options;
+
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
+use std::io;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::SystemTime;
 
-use hashbrown::HashSet;
+use hashbrown::{HashMap, HashSet};
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -22,11 +25,10 @@ use super::record::FORMAT_VERSION;
 use super::{Folder, Outcome, Plan, Task};
 use crate::error::{Error, Result};
 
-/// Slurm's default `MaxArraySize` allows this many elements.
-const MAX_ARRAY: usize = 1000;
-/// Slurm's limits are this much wider than the plan's, so that the sweep stops a job and records why.
-const SPARE_MINUTES: u128 = 2;
-const SPARE_MEBIBYTES: u64 = 256;
+/// Keeps one argument of `squeue` well below the system's limit.
+const NAMES_PER_QUERY: usize = 1000;
+/// The extension of the file beside a list that names the cluster which took the array.
+const CLUSTER: &str = "cluster";
 const PREFIX: &str = "imdpmin-";
 
 #[derive(Serialize, Deserialize)]
@@ -52,7 +54,7 @@ pub(crate) struct Queue<'a> {
 
 impl<'a> Queue<'a> {
     /// Look for pending tasks only after this: a job that ends in between then has its record.
-    pub(crate) fn inspect(folder: &'a Folder) -> Result<Self> {
+    pub(crate) fn inspect(plan: &Plan, folder: &'a Folder) -> Result<Self> {
         let lock = folder.lock("slurm")?;
         let lists = folder.subfolder("slurm")?;
         let unreadable = |cause| Error::io("list", &lists, &cause);
@@ -63,21 +65,17 @@ impl<'a> Queue<'a> {
                 file.strip_suffix(".json").filter(|name| name.starts_with(PREFIX)).map(str::to_owned),
             );
         }
+        let lists: Vec<PathBuf> = names.iter().map(|name| lists.join(format!("{name}.json"))).collect();
+        let elements = queued_elements(&names, &clusters_to_ask(plan, &lists)?)?;
         let mut active = HashSet::new();
-        let elements = if names.is_empty() { String::new() } else { squeue(&names)? };
-        for name in names {
-            let path = lists.join(format!("{name}.json"));
-            let indices: Vec<usize> = elements
-                .lines()
-                .filter_map(|line| line.trim().strip_prefix(&name)?.trim().parse().ok())
-                .collect();
-            if !indices.is_empty() {
-                let tasks = Array::read(&path)?.tasks;
-                active.extend(indices.iter().filter_map(|&at| tasks.get(at)).map(|it| it.job.key.clone()));
-            } else {
-                for spent in [path.with_extension("sh"), path] {
-                    let _ = fs::remove_file(spent);
+        for (name, list) in names.iter().zip(&lists) {
+            match elements.get(name) {
+                Some(indices) => {
+                    let tasks = Array::read(list)?.tasks;
+                    active
+                        .extend(indices.iter().filter_map(|&at| tasks.get(at)).map(|it| it.job.key.clone()));
                 }
+                None => remove_if_spent(list, folder),
             }
         }
         Ok(Self { folder, lock, active })
@@ -101,22 +99,27 @@ impl<'a> Queue<'a> {
             groups.entry((task.job.limits, task.job.input.options.threads)).or_default().push(task);
         }
         for ((limits, threads), group) in groups {
-            for tasks in group.chunks(MAX_ARRAY) {
+            for tasks in group.chunks(plan.max_array_size) {
                 let (name, script) = self.write_array(tasks)?;
                 let throttle = at_once.map(|count| format!("%{count}")).unwrap_or_default();
                 let mut sbatch = Command::new("sbatch");
                 // The last of two equal options wins: the plan may change resources, and not the name.
                 sbatch
-                    .arg(format!("--time={}", limits.time.as_millis().div_ceil(60_000) + SPARE_MINUTES))
-                    .arg(format!("--mem={}M", limits.memory.0.div_ceil(1 << 20) + SPARE_MEBIBYTES))
-                    .args(["--ntasks=1".to_owned(), format!("--cpus-per-task={threads}")])
+                    .args(options::resources(limits, threads, &plan.sbatch_options))
                     .args(self.places()?)
                     .args(&plan.sbatch_options)
                     .args([format!("--job-name={name}"), format!("--array=0-{}{throttle}", tasks.len() - 1)])
                     .arg("--parsable")
-                    .arg(script);
+                    .arg(&script);
                 // A refused array's list stays: `sbatch` can time out on a job that was accepted.
-                tell(output_of(sbatch)?.trim(), tasks.len());
+                let answer = output_of(sbatch)?;
+                match answer.trim().rsplit_once(';') {
+                    Some((id, cluster)) => {
+                        self.lock.write(&script.with_extension(CLUSTER), cluster.as_bytes())?;
+                        tell(&format!("{id} on {cluster}"), tasks.len());
+                    }
+                    None => tell(answer.trim(), tasks.len()),
+                }
             }
         }
         Ok(())
@@ -159,12 +162,59 @@ impl<'a> Queue<'a> {
     }
 }
 
-/// One line of `NAME INDEX` for each element of these arrays that has not ended.
-fn squeue(names: &[String]) -> Result<String> {
+/// Where the arrays of `lists` may be. `None` is the local cluster.
+fn clusters_to_ask(plan: &Plan, lists: &[PathBuf]) -> Result<BTreeSet<Option<String>>> {
+    // The plan's clusters cover an array whose sweep was killed before `sbatch` answered.
+    let mut clusters: BTreeSet<_> = options::clusters(&plan.sbatch_options).map(Some).into_iter().collect();
+    for note in lists.iter().map(|list| list.with_extension(CLUSTER)) {
+        clusters.insert(match fs::read_to_string(&note) {
+            Ok(cluster) => Some(cluster),
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound => None,
+            Err(cause) => return Err(Error::io("read", &note, &cause)),
+        });
+    }
+    Ok(clusters)
+}
+
+/// Removes the files of an array that `squeue` does not show, once all its tasks were attempted.
+/// Until then it may wait in a queue that cannot be seen from here.
+fn remove_if_spent(list: &Path, folder: &Folder) {
+    let attempted = |task: &Task| task.was_attempted(folder).is_ok_and(|attempted| attempted);
+    if Array::read(list).is_ok_and(|array| array.tasks.iter().all(attempted)) {
+        for extension in ["sh", CLUSTER, "json"] {
+            let _ = fs::remove_file(list.with_extension(extension));
+        }
+    }
+}
+
+/// For each of these arrays, the indices of its elements that have not ended, if there are any.
+fn queued_elements(
+    names: &[String],
+    clusters: &BTreeSet<Option<String>>,
+) -> Result<HashMap<String, Vec<usize>>> {
+    let mut elements = HashMap::<String, Vec<usize>>::new();
+    for cluster in clusters {
+        for names in names.chunks(NAMES_PER_QUERY) {
+            for line in squeue(names, cluster.as_deref())?.lines() {
+                if let Some((name, index)) = line.trim().split_once(' ')
+                    && let Ok(index) = index.trim().parse()
+                {
+                    elements.entry_ref(name).or_default().push(index);
+                }
+            }
+        }
+    }
+    Ok(elements)
+}
+
+/// One line of `NAME INDEX` for each element that has not ended, perhaps under a cluster's heading.
+fn squeue(names: &[String], clusters: Option<&str>) -> Result<String> {
     let mut squeue = Command::new("squeue");
     squeue
         .args(["--noheader", "--all", "--array", "--format=%j %K"])
-        .arg(format!("--name={}", names.join(",")));
+        .arg(format!("--name={}", names.join(",")))
+        .args(clusters.map(|clusters| format!("--clusters={clusters}")))
+        .env_remove("SLURM_CLUSTERS");
     // A filter in the user's environment would hide queued jobs, or show those that have ended.
     for (variable, _) in std::env::vars_os() {
         if variable.as_encoded_bytes().starts_with(b"SQUEUE_") {
@@ -181,8 +231,11 @@ fn output_of(mut command: Command) -> Result<String> {
             .help("--slurm needs Slurm's commands on the PATH; use --shard with another scheduler")
     })?;
     if !output.status.success() {
-        let complaint = String::from_utf8_lossy(&output.stderr);
-        return Err(Error::input(format!("{program} ended with {}", output.status)).help(complaint.trim()));
+        let mut complaint = String::from_utf8_lossy(&output.stderr).trim().to_owned();
+        if complaint.contains("Invalid job array specification") {
+            complaint += "\nset `max_array_size` in the plan to at most the cluster's MaxArraySize";
+        }
+        return Err(Error::input(format!("{program} ended with {}", output.status)).help(complaint));
     }
     Ok(String::from_utf8_lossy(&output.stdout).into_owned())
 }
