@@ -7,6 +7,8 @@ use std::path::Path;
 
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 
+use crate::system::Shortage;
+
 /// The result of every fallible operation of this crate.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -64,6 +66,9 @@ impl Place {
 }
 
 impl Error {
+    /// The advice on a variable that keeps taking new values.
+    pub(crate) const BOUND_IT: &str = "bound that variable with a guard, since the model may be infinite";
+
     fn new(kind: ErrorKind, message: String) -> Self {
         Self(Box::new(Details { kind, message, place: None, help: None }))
     }
@@ -83,14 +88,38 @@ impl Error {
     pub(crate) fn io(verb: &str, path: &Path, cause: &io::Error) -> Self {
         use io::ErrorKind::{FileTooLarge, OutOfMemory, QuotaExceeded, StorageFull};
         let message = format!("cannot {verb} {}: {cause}", path.display());
-        match cause.kind() {
-            StorageFull | QuotaExceeded | FileTooLarge => Self::resource(message)
-                .help("free some disk space, or put the output and --work-dir on another disk"),
-            OutOfMemory => {
-                Self::resource(message).help("raise the memory or address-space limit of the process")
+        let advice = match (cause.kind(), cause.raw_os_error()) {
+            (StorageFull, _) => "free some disk space, or put the output and --work-dir on another disk",
+            (QuotaExceeded, _) => {
+                "free some of your disk quota, or put the output and --work-dir on another disk"
             }
-            _ => Self::input(message),
-        }
+            (FileTooLarge, _) => {
+                "raise the file size limit (ulimit -f), or use a file system for larger files"
+            }
+            (OutOfMemory, _) => Shortage::of_refusal().advice(),
+            (_, Some(libc::EMFILE)) => "raise the limit on open files (ulimit -n)",
+            (_, Some(libc::ENFILE)) => "the machine has too many open files; end some other programs",
+            (_, Some(libc::EAGAIN)) if verb == "run" => {
+                "raise the limit on processes and threads (ulimit -u)"
+            }
+            _ => return Self::input(message),
+        };
+        Self::resource(message).help(advice)
+    }
+
+    /// The system refused to start `what`, whose stacks take `stack_bytes` together.
+    #[cold]
+    pub(crate) fn threads(what: &str, stack_bytes: usize, cause: &dyn fmt::Display) -> Self {
+        // The system gives the same code whether it lacks a thread or the room for its stack.
+        let advice = match Shortage::of_refusal() {
+            shortage @ (Shortage::AddressSpace | Shortage::DataSegment)
+                if memmap2::MmapMut::map_anon(stack_bytes).is_err() =>
+            {
+                shortage.advice()
+            }
+            _ => "raise the limit on processes and threads (ulimit -u)",
+        };
+        Self::resource(format!("cannot start {what}: {cause}")).help(advice).or_else("lower --threads")
     }
 
     /// A cross-check between the engines failed on the described state.
@@ -108,6 +137,20 @@ impl Error {
     pub(crate) fn help(mut self, advice: impl Into<String>) -> Self {
         self.0.help = Some(advice.into());
         self
+    }
+
+    /// Adds another way out to the advice.
+    pub(crate) fn or_else(mut self, advice: &str) -> Self {
+        self.0.help =
+            Some(self.0.help.take().map_or(advice.to_owned(), |first| format!("{first}; or {advice}")));
+        self
+    }
+
+    /// Puts a lack of resources down to variables that keep taking new values, which `finding` names.
+    pub(crate) fn because_of_growth(mut self, finding: &str) -> Self {
+        self.0.message += &format!("; {finding}");
+        let otherwise = self.0.help.take();
+        otherwise.iter().fold(self.help(Self::BOUND_IT), |error, advice| error.or_else(advice))
     }
 
     /// `name` is not among the `known` things of kind `what`; the advice names the nearest.

@@ -2,9 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use super::Status;
 use super::console::{self, listed};
 use super::options::{ModelArgs, ReductionArgs, ResourceArgs};
+use super::{Status, layout};
 use crate::compare::{Comparison, compare};
 use crate::error::{Error, Result};
 use crate::formats::Format;
@@ -94,16 +94,17 @@ fn share_out(paths: [&Path; 2], options: &LoadOptions, context: &Context) -> Res
 fn summary(comparison: &Comparison, [a, b]: [&Path; 2]) -> String {
     let Comparison { mode, labels, rewards, ignored_labels, ignored_rewards, .. } = comparison;
     let verdict = if comparison.equivalent { "bisimilar" } else { "not bisimilar" };
-    let mut text =
-        format!("{verdict} in mode {mode}\n\nA         {}\nB         {}\n", a.display(), b.display());
-    for (title, compared, ignored) in
-        [("labels", labels, ignored_labels), ("rewards", rewards, ignored_rewards)]
-    {
-        text += &format!("{title:<10}{}", listed(compared));
-        if !ignored.is_empty() {
-            text += &format!("; ignored, since only one model has them: {}", listed(ignored));
-        }
-        text.push('\n');
-    }
-    text + &comparison.explanation.as_ref().map_or(String::new(), |explanation| format!("\n{explanation}\n"))
+    let names = |compared: &[String], ignored: &[String]| match ignored {
+        [] => listed(compared),
+        _ => format!("{}; ignored, since only one model has them: {}", listed(compared), listed(ignored)),
+    };
+    // A path is never broken, so that it can be copied.
+    let models = format!("A         {}\nB         {}\n", a.display(), b.display());
+    let fields = [("labels", names(labels, ignored_labels)), ("rewards", names(rewards, ignored_rewards))];
+    let explanation = comparison.explanation.as_ref().map(|text| format!("\n{}", layout::wrapped(text)));
+    format!(
+        "{verdict} in mode {mode}\n\n{models}{}{}",
+        layout::fields(10, &fields),
+        explanation.unwrap_or_default()
+    )
 }

@@ -1,5 +1,6 @@
 //! Results go to standard output; progress, warnings and errors to standard error.
 
+use std::fmt;
 use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 use std::sync::{Mutex, MutexGuard, Once, PoisonError};
@@ -20,10 +21,12 @@ const LOG_WAITS: [Duration; 2] = [Duration::from_secs(5), Duration::from_secs(12
 
 struct Progress {
     latest: Option<(&'static str, u64, &'static str)>,
+    /// Why the job may never end.
+    suspicion: Option<String>,
     spinner: Option<ProgressBar>,
 }
 
-static PROGRESS: Mutex<Progress> = Mutex::new(Progress { latest: None, spinner: None });
+static PROGRESS: Mutex<Progress> = Mutex::new(Progress { latest: None, suspicion: None, spinner: None });
 
 fn progress() -> MutexGuard<'static, Progress> {
     PROGRESS.lock().unwrap_or_else(PoisonError::into_inner)
@@ -35,6 +38,10 @@ pub(super) fn listen(event: Event<'_>) {
     match event {
         Event::Warning(message) => tell(&format!("warning: {message}")),
         Event::Note(message) => tell(&format!("note: {message}")),
+        Event::Suspicion(finding) => {
+            let finding = finding.map(str::to_owned);
+            progress().suspicion = finding;
+        }
         Event::Progress { phase, count, unit } => {
             progress().latest = Some((phase, count, unit));
             // Without the thread there is no display, and the work goes on.
@@ -52,7 +59,8 @@ fn show_progress() {
         let mut progress = progress();
         let Some((phase, count, unit)) = progress.latest else { continue };
         let amount = if unit.is_empty() { String::new() } else { format!(": {} {unit}", HumanCount(count)) };
-        let line = format!("[{} s] {phase}{amount}", started.elapsed().as_secs());
+        let suspicion = progress.suspicion.as_ref().map_or(String::new(), |finding| format!("; {finding}"));
+        let line = format!("[{} s] {phase}{amount}{suspicion}", started.elapsed().as_secs());
         if terminal {
             let style = ProgressStyle::default_spinner();
             let spinner =
@@ -77,6 +85,28 @@ pub(super) fn tell(line: &str) {
     let mut progress = progress();
     progress.spinner.take().inspect(ProgressBar::finish_and_clear);
     let _ = writeln!(io::stderr(), "{line}");
+}
+
+/// The error that ends the process for lack of memory, with what the job was doing.
+///
+/// This allocates nothing and waits only briefly, since the caller may be the allocator, on a thread
+/// that holds the lock.
+pub(super) fn last_words(cause: fmt::Arguments<'_>, advice: &str) {
+    let progress = (0..20).find_map(|_| {
+        PROGRESS.try_lock().inspect_err(|_| std::thread::sleep(Duration::from_micros(100))).ok()
+    });
+    let (phase, suspicion, spinning) = progress.as_deref().map_or((None, None, false), |progress| {
+        (progress.latest.map(|(phase, ..)| phase), progress.suspicion.as_deref(), progress.spinner.is_some())
+    });
+    let mut out = io::stderr().lock();
+    let _ = write!(out, "{}error: {cause}", if spinning { "\n" } else { "" });
+    let _ = phase.map(|phase| write!(out, " while {phase}"));
+    let _ = match suspicion {
+        Some(finding) => writeln!(out, "; {finding}\n  = help: {}; or {advice}", Error::BOUND_IT),
+        None => writeln!(out, "\n  = help: {advice}"),
+    };
+    // Keeping the lock stops progress lines from following the error.
+    std::mem::forget(progress);
 }
 
 /// Writes `text` to standard output. A reader that has gone away is no error.
@@ -117,10 +147,10 @@ pub(super) fn listed(names: &[String]) -> String {
     if names.is_empty() { "none".to_owned() } else { names.join(", ") }
 }
 
-/// The time in all and by phase, and the peak memory.
+/// The time in all, the peak memory, and the time by phase.
 pub(super) fn cost(timings: &Timings) -> String {
     let phases: Vec<String> =
         timings.phases().iter().map(|(name, time)| format!("{name} {:.2}", time.as_secs_f64())).collect();
     let (total, memory) = (timings.total().as_secs_f64(), HumanBytes(machine::peak_memory()));
-    format!("{total:.2} s ({}), {memory} at peak", phases.join(", "))
+    format!("{total:.2} s, {memory} at peak ({})", phases.join(", "))
 }

@@ -2,14 +2,15 @@
 
 use std::path::PathBuf;
 
-use super::Status;
 use super::console::{self, grouped};
 use super::options::{Destination, ModelArgs, ResourceArgs, check_outputs, parsed};
+use super::{Status, layout};
 use crate::error::Result;
 use crate::formats::Format;
 use crate::number::Repairs;
 use crate::reduce::{Size, Timings};
 use crate::source::Source;
+use crate::system::all_or_none;
 
 #[derive(clap::Args)]
 #[command(
@@ -50,19 +51,19 @@ pub(super) fn run(args: &Args) -> Result<Status> {
     let (model, repairs) = source.build_with_repairs(&context)?;
     seconds.end("explore");
     context.progress("writing", 0, "");
-    model.write_after_preflight(destination.path, destination.format, &context)?;
+    all_or_none(|| model.write_after_preflight(destination.path, destination.format, &context))?;
     seconds.end("write");
     let report = Conversion { input: Size::of(&model), repairs, seconds };
     let Size { states, choices, transitions, .. } = &report.input;
     let text = match args.json {
         true => console::json(&report),
-        false => format!(
-            "wrote {} states, {} choices and {} transitions in {}\n",
+        false => layout::wrapped(&format!(
+            "wrote {} states, {} choices and {} transitions\nin {}\n",
             grouped(states),
             grouped(choices),
             grouped(transitions),
             console::cost(&report.seconds)
-        ),
+        )),
     };
     destination.report(&text).map(|()| Status::Done)
 }

@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 
-use super::Status;
 use super::console::{self, grouped, listed};
 use super::options::{EngineArgs, ModelArgs, ResourceArgs};
+use super::{Status, layout};
 use crate::error::Result;
 use crate::mode::Mode;
 use crate::number::Repairs;
@@ -84,5 +84,5 @@ fn summary(info: &Info<'_>) -> String {
         ("engine", info.engine.to_string()),
         ("time", console::cost(&info.seconds)),
     ];
-    rows.map(|(name, value)| format!("{name:<13}{value}\n")).concat()
+    layout::fields(13, &rows)
 }

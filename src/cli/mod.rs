@@ -7,7 +7,9 @@ mod compare;
 mod console;
 mod convert;
 mod example;
+mod habits;
 mod info;
+mod layout;
 mod lookup;
 mod options;
 mod process;
@@ -79,11 +81,11 @@ fn completions(shell: clap_complete::Shell) -> Result<Status> {
     console::print(&String::from_utf8_lossy(&script)).map(|()| Status::Done)
 }
 
-/// Runs the command in the process's arguments. It must be called before any thread is started.
-pub fn main() -> ExitCode {
-    let command = Cli::parse().command;
+fn run() -> Result<Status> {
+    let arguments = habits::translate(std::env::args_os().collect(), &Cli::command())?;
+    let command = Cli::parse_from(arguments).command;
     process::prepare();
-    let outcome = match &command {
+    match &command {
         Command::Reduce(args) => reduce::run(args),
         Command::Check(args) => check::run(args),
         Command::Compare(args) => compare::run(args),
@@ -93,7 +95,12 @@ pub fn main() -> ExitCode {
         Command::Example(args) => example::run(args),
         Command::Sweep(args) => sweep::run(args),
         Command::Completions { shell } => completions(*shell),
-    };
+    }
+}
+
+/// Runs the command in the process's arguments. It must be called before any thread is started.
+pub fn main() -> ExitCode {
+    let outcome = run();
     console::end_progress();
     let status = outcome.unwrap_or_else(|error| {
         console::tell(&error.to_string());

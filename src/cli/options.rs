@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
-use super::console;
+use super::{console, habits, process};
 use crate::error::{Error, Result};
 use crate::formats::{self, Format, is_standard_stream};
 use crate::mode::Mode;
@@ -14,7 +14,7 @@ use crate::number::Number;
 use crate::reduce::{Engine, ReduceOptions};
 use crate::source::{LoadOptions, Source};
 use crate::store::Header;
-use crate::system::{Context, OutputFile, Resources, is_descriptor, parse_bytes};
+use crate::system::{Context, OutputFile, Resources, is_descriptor, is_standard_output, parse_bytes};
 
 /// An error without its own "error:", which `clap` puts in front.
 fn for_clap(error: Error) -> String {
@@ -81,8 +81,10 @@ fn items(list: &str) -> impl Iterator<Item = &str> {
 
 impl ModelArgs {
     pub(super) fn options(&self) -> Result<LoadOptions> {
-        let constants =
-            self.constants.iter().flat_map(|list| items(list)).map(|item| pair(item, "-c", "N=3,p=0.5"));
+        let constants = self.constants.iter().flat_map(|list| items(list)).map(|item| {
+            let (name, value) = pair(item, "-c", "N=3,p=0.5")?;
+            habits::refuse_range(&name, &value).map(|()| (name, value))
+        });
         let labels = self.add_label.iter().map(|label| pair(label, "--add-label", "'done=s=4'"));
         Ok(LoadOptions {
             format: self.from,
@@ -148,7 +150,8 @@ pub(super) struct ResourceArgs {
     /// Worker threads; the output does not depend on it [default: all cores]
     #[arg(long, value_name = "N")]
     threads: Option<usize>,
-    /// Private memory to stay within, such as 4G [default: what the machine has free]
+    /// Private memory to stay within, such as 4G, and 16M at the least; a job that needs more ends
+    /// with status 3 [default: what the machine has free]
     #[arg(long, value_name = "SIZE", value_parser = |text: &str| parse_bytes(text).map_err(for_clap))]
     memory_limit: Option<u64>,
     /// A folder for scratch files and checkpoints; the same command resumes from it
@@ -160,12 +163,14 @@ pub(super) struct ResourceArgs {
 }
 
 impl ResourceArgs {
-    /// A context whose events go to the console.
+    /// A context whose events go to the console. From here on the process keeps to the memory limit.
     pub(super) fn context(&self) -> Result<Context> {
         let Self { threads, memory_limit, checkpoint_interval, .. } = *self;
         let resources =
             Resources { threads, memory_limit, work_dir: self.work_dir.clone(), checkpoint_interval };
-        Ok(Context::new(&resources)?.with_listener(console::listen))
+        let context = Context::new(&resources)?.with_listener(console::listen);
+        process::hold_to_memory_limit(memory_limit, &context)?;
+        Ok(context)
     }
 }
 
@@ -208,14 +213,18 @@ pub(super) struct Destination<'a> {
 
 impl<'a> Destination<'a> {
     pub(super) fn new(path: &'a Path, format: Option<Format>) -> Result<Self> {
-        Ok(Self { path, format: format.map_or_else(|| Format::of_path(path), Ok)? })
+        let format = format.map_or_else(|| Format::of_path(path), Ok)?;
+        // The store's writer takes only paths.
+        let is_stream = is_standard_output(path) && format != Format::Store;
+        Ok(Self { path: if is_stream { Path::new("-") } else { path }, format })
     }
 
     /// Prints a command's report, on standard error if the model went to standard output.
     pub(super) fn report(&self, text: &str) -> Result<()> {
-        if !is_standard_stream(self.path) {
+        if !is_standard_stream(self.path) && !is_standard_output(self.path) {
             return console::print(text);
         }
+        console::end_progress();
         console::tell(text.trim_end());
         Ok(())
     }

@@ -1,34 +1,59 @@
-//! Process-wide settings: signals, failed allocations and address-space limits.
+//! Process-wide settings: signals, the memory limit, failed allocations and address-space limits.
 
 use std::alloc::{GlobalAlloc, Layout, System};
-use std::io::Write;
+use std::fmt;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use indicatif::HumanBytes;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 
-use super::Status;
-use crate::system::remove_unfinished_outputs;
+use super::{Status, console};
+use crate::error::{Error, Result};
+use crate::system::{Context, LEAST_CEILING, Shortage, remove_unfinished_outputs, watch_memory};
 
 /// The system's allocator, but running out of memory is exit status 3 and not an abort.
 pub struct Allocator;
 
+/// Ends the process for lack of memory, from any thread and without unwinding.
+#[cold]
+fn give_up(cause: fmt::Arguments<'_>, shortage: Shortage) -> ! {
+    static GIVING_UP: AtomicBool = AtomicBool::new(false);
+    if GIVING_UP.swap(true, Relaxed) {
+        // Let the first thread finish, unless it is this one that failed again.
+        std::thread::sleep(std::time::Duration::from_millis(500));
+    } else {
+        console::last_words(cause, shortage.advice());
+        remove_unfinished_outputs();
+    }
+    signal_hook::low_level::exit(Status::Exhausted as i32)
+}
+
+/// Ends the process before it outgrows the limit that was `asked` for, or else what the machine has.
+pub(super) fn hold_to_memory_limit(asked: Option<u64>, context: &Context) -> Result<()> {
+    let (limit, shortage) =
+        asked.map_or((context.memory_limit(), context.shortage()), |asked| (asked, Shortage::MemoryLimit));
+    if asked.is_some_and(|asked| asked < LEAST_CEILING) {
+        let least = HumanBytes(LEAST_CEILING);
+        context
+            .note(&format!("arrays and diagrams keep to --memory-limit, but the process may take {least}"));
+    }
+    let stop = move || match shortage {
+        Shortage::MemoryLimit => {
+            give_up(format_args!("the job outgrew the memory limit of {}", HumanBytes(limit)), shortage)
+        }
+        _ => give_up(format_args!("the job outgrew the {} of free memory", HumanBytes(limit)), shortage),
+    };
+    watch_memory(limit.max(LEAST_CEILING), stop)
+        .map_err(|cause| Error::threads("the thread that watches the memory", 1 << 20, &cause))
+}
+
 #[inline]
 fn granted(memory: *mut u8) -> *mut u8 {
     #[cold]
-    fn give_up() -> ! {
-        static GIVING_UP: AtomicBool = AtomicBool::new(false);
-        if GIVING_UP.swap(true, Relaxed) {
-            // Let the first thread finish, unless it is this one that failed again.
-            std::thread::sleep(std::time::Duration::from_millis(500));
-        } else {
-            let _ = std::io::stderr().write_all(
-                b"error: out of memory\n  = help: raise the limit of the process, or try the other --engine\n",
-            );
-            remove_unfinished_outputs();
-        }
-        signal_hook::low_level::exit(Status::Exhausted as i32)
+    fn refused() -> ! {
+        give_up(format_args!("out of memory"), Shortage::of_refusal())
     }
-    if memory.is_null() { give_up() } else { memory }
+    if memory.is_null() { refused() } else { memory }
 }
 
 // SAFETY: every call is passed on to the system's allocator unchanged, and nothing unwinds.

@@ -4,13 +4,14 @@ use std::path::PathBuf;
 
 use super::console::{self, grouped, listed};
 use super::options::{Destination, ModelArgs, ReductionArgs, ResourceArgs, check_outputs, parsed};
-use super::{Status, check};
+use super::{Status, check, layout};
 use crate::error::Result;
 use crate::formats::Format;
 use crate::partition::{Partition, PartitionFormat};
 use crate::reduce::{Engine, Report, reduce};
 use crate::source::{Body, Source};
 use crate::store::Header;
+use crate::system::all_or_none;
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -74,13 +75,16 @@ pub(super) fn run(args: &Args) -> Result<Status> {
         }
     }
     let mut reduction = reduce(&source, &options, &context)?;
-    if let Some(Destination { path, format }) = destination {
-        context.progress("writing the quotient", 0, "");
-        reduction.quotient.write_after_preflight(path, format, &context)?;
-        reduction.report.seconds.end("write");
-    }
-    if let Some(path) = &args.partition {
-        reduction.partition.write(path, &context)?;
+    if destination.is_some() || args.partition.is_some() {
+        all_or_none(|| {
+            args.partition.iter().try_for_each(|path| reduction.partition.write(path, &context))?;
+            // The quotient comes last: a stream cannot be taken back, nor can removing the outdated
+            // siblings of a `.tra`.
+            destination.iter().try_for_each(|&Destination { path, format }| {
+                context.progress("writing the quotient", 0, "");
+                reduction.quotient.write_after_preflight(path, format, &context)
+            })
+        })?;
         reduction.report.seconds.end("write");
     }
     let text = if args.json { console::json(&reduction.report) } else { summary(&reduction.report) };
@@ -88,33 +92,41 @@ pub(super) fn run(args: &Args) -> Result<Status> {
     Ok(Status::Done)
 }
 
-/// The report for people.
-pub(super) fn summary(report: &Report) -> String {
-    let (before, after) = (&report.input, &report.quotient);
+/// The sizes before and after: side by side, or one below the other if the counts are long.
+fn sizes(Report { input, quotient, .. }: &Report) -> String {
     let rows = [
         ["", "states", "choices", "transitions"].map(String::from),
-        ["input".to_owned(), grouped(&before.states), grouped(&before.choices), grouped(&before.transitions)],
-        ["quotient".to_owned(), grouped(&after.states), grouped(&after.choices), grouped(&after.transitions)],
+        ["input".to_owned(), grouped(&input.states), grouped(&input.choices), grouped(&input.transitions)],
+        [
+            "quotient".to_owned(),
+            grouped(&quotient.states),
+            grouped(&quotient.choices),
+            grouped(&quotient.transitions),
+        ],
     ];
-    let [a, b, c] = [1, 2, 3].map(|column| rows.iter().map(|row| row[column].len()).max().unwrap_or(0));
-    let table = rows.map(|[name, states, choices, transitions]| {
-        format!("{name:<10}{states:>a$}  {choices:>b$}  {transitions:>c$}\n")
-    });
+    let columns = [0, 1, 2, 3].map(|column| rows.each_ref().map(|row| row[column].clone()));
+    layout::table(&rows).or_else(|| layout::table(&columns)).unwrap_or_else(|| {
+        let field = |[title, before, after]: &[String; 3]| {
+            layout::fields(13, &[(title, format!("{before}; in the quotient {after}"))])
+        };
+        columns[1..].iter().map(field).collect()
+    })
+}
+
+/// The report for people.
+pub(super) fn summary(report: &Report) -> String {
     let minimal = match report.minimal {
         true => "yes",
         false => "not proved: some states were too costly to compare, and were kept apart",
     };
-    format!(
-        "{}\nmode      {}: the quotient answers {}\nlabels    {}\nrewards   {}\nminimal   {minimal}\n\
-         engine    {}; {} shapes solved, {} cache hits\ntime      {}\n",
-        table.concat(),
-        report.mode,
-        report.mode.queries(),
-        listed(&report.labels),
-        listed(&report.rewards),
-        report.engine,
-        grouped(&report.shapes.solved),
-        grouped(&report.shapes.cache_hits),
-        console::cost(&report.seconds),
-    )
+    let (solved, hits) = (grouped(&report.shapes.solved), grouped(&report.shapes.cache_hits));
+    let fields = [
+        ("mode", format!("{}: the quotient answers {}", report.mode, report.mode.queries())),
+        ("labels", listed(&report.labels)),
+        ("rewards", listed(&report.rewards)),
+        ("minimal", minimal.to_owned()),
+        ("engine", format!("{}; {solved} shapes solved, {hits} cache hits", report.engine)),
+        ("time", console::cost(&report.seconds)),
+    ];
+    format!("{}\n{}", sizes(report), layout::fields(10, &fields))
 }

@@ -6,6 +6,7 @@
 
 use std::ops::ControlFlow;
 
+use super::diagrams_too_large;
 use crate::checkpoint::Checkpoints;
 use crate::error::Result;
 use crate::prism::Program;
@@ -68,12 +69,14 @@ pub(super) fn run(
             listable = Some(census.size.states.to_f64() <= MAX_STATES as f64);
             allowance(census).filter(|_| task != Task::Count)
         };
-        let outcome = symbolic::run(program, task.keeps_actions(), steps, decide, checkpoints, context)?;
+        // The states listed so far stay in memory meanwhile.
+        let beside = context.within(context.memory_limit().saturating_sub(context.memory().used()));
+        let outcome = symbolic::run(program, task.keeps_actions(), steps, decide, checkpoints, &beside)?;
         Ok(match outcome {
             Outcome::Done((census, lumping)) if lumping.is_some() || task == Task::Count => {
                 ControlFlow::Break(Found::Symbolic(census, lumping))
             }
-            Outcome::OutOfMemory if listable == Some(false) => return Err(symbolic::out_of_memory(context)),
+            Outcome::OutOfMemory if listable == Some(false) => return Err(diagrams_too_large(context)),
             Outcome::OutOfSteps => ControlFlow::Continue(listable.is_none()),
             Outcome::OutOfMemory if listable.is_none() => {
                 context

@@ -115,7 +115,7 @@ fn start(
                 context,
             )? {
                 Outcome::Done((census, lumping)) => Found::Symbolic(census, lumping),
-                Outcome::OutOfSteps | Outcome::OutOfMemory => return Err(symbolic::out_of_memory(context)),
+                Outcome::OutOfSteps | Outcome::OutOfMemory => return Err(diagrams_too_large(context)),
             }
         }
     };
@@ -123,6 +123,13 @@ fn start(
         checkpoints.save_store(model, findings)?;
     }
     Ok(found)
+}
+
+/// The advice names the limit that the size of the diagram store came from.
+fn diagrams_too_large(context: &Context) -> Error {
+    symbolic::out_of_memory(context)
+        .help(context.shortage().advice())
+        .or_else("preserve fewer labels and rewards, or try --engine sparse, which can use the disk")
 }
 
 fn run(source: &Source, options: &ReduceOptions, context: &Context) -> Result<Reduction> {

@@ -10,6 +10,8 @@ use std::ops::ControlFlow;
 use rayon::prelude::*;
 
 use super::batch::{Batch, CHUNK_SUCCESSORS, Chunk, Share};
+use super::feasible::Feasibility;
+use super::growth::Growth;
 use super::visited::{Visited, hash_state};
 use super::workers::PerThread;
 use super::{Expander, Findings, Plan};
@@ -24,10 +26,12 @@ const CHUNKS_PER_THREAD: usize = 16;
 /// From this many threads on, numbering would hold them up, so they weed out known states for it.
 const THREADS_FOR_LOOKUP: usize = 4;
 
-/// The reachable part of a program, with the initial states first.
+/// The reachable part of a program, with the initial states first. One that is found to be too
+/// large to list is refused early.
 pub(crate) fn explore(program: &Program, context: &Context) -> Result<(Model, Findings)> {
-    let ControlFlow::Continue(explored) =
-        explore_watched(program, context, |_| Ok(ControlFlow::<Infallible>::Continue(())))?;
+    let mut feasibility = Feasibility::new(program, context);
+    let watch = |words| feasibility.check(words).map(ControlFlow::<Infallible>::Continue);
+    let ControlFlow::Continue(explored) = explore_watched(program, context, watch)?;
     Ok(explored)
 }
 
@@ -42,10 +46,13 @@ pub(crate) fn explore_watched<B>(
         reason = watch(words)?.break_value();
         Ok(reason.is_none())
     };
+    let mut growth = Growth::new(program.layout());
     let explored = match program.layout().width() {
-        1 => search::<1>(program, &mut go_on, context),
-        _ => search::<0>(program, &mut go_on, context),
+        1 => search::<1>(program, &mut go_on, &mut growth, context),
+        _ => search::<0>(program, &mut go_on, &mut growth, context),
     };
+    context.suspect(None);
+    let explored = explored.map_err(|error| growth.explain(error));
     reason.map_or_else(|| explored.map(ControlFlow::Continue), |reason| Ok(ControlFlow::Break(reason)))
 }
 
@@ -64,6 +71,7 @@ fn portion(queued: usize, under_way: usize, fan_out: usize, threads: usize) -> (
 fn search<const W: usize>(
     program: &Program,
     go_on: &mut dyn FnMut(usize) -> Result<bool>,
+    growth: &mut Growth<'_>,
     context: &Context,
 ) -> Result<(Model, Findings)> {
     let mut report =
@@ -120,6 +128,7 @@ fn search<const W: usize>(
             context.progress("exploring", next + count, "states");
         }
         next += count;
+        growth.observe(&visited.states, visited.len(), context);
         report(writer.words.len())?;
     }
     let (tables, mut findings) = plan.finish();

@@ -7,6 +7,8 @@ mod blocks;
 mod collector;
 mod dirty;
 mod explore;
+mod feasible;
+mod growth;
 mod guards;
 mod members;
 mod predecessors;

@@ -3,10 +3,11 @@
 //! Everything whose size follows the input model is a [`Buffer`], so a model larger than the
 //! memory limit is paged by the kernel and does not count as private memory.
 
+use std::ffi::CString;
 use std::fs::File;
 use std::io;
 use std::ops::{Deref, DerefMut};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::ptr::NonNull;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -14,7 +15,8 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use bytemuck::Pod;
 use memmap2::MmapMut;
 
-use crate::error::{Error, Result};
+use super::ceiling;
+use crate::error::{Error, ErrorKind, Result};
 
 /// Below this size a map costs more than it saves.
 const HEAP_BYTES: usize = 256 << 10;
@@ -35,7 +37,39 @@ impl Memory {
 
     fn claim(&self, bytes: usize) -> bool {
         let fits = |used: usize| used.checked_add(bytes).filter(|&sum| sum <= self.allowance);
-        self.used.fetch_update(Relaxed, Relaxed, fits).is_ok()
+        ceiling::has_room(bytes) && self.used.fetch_update(Relaxed, Relaxed, fits).is_ok()
+    }
+
+    /// The private memory that buffers hold.
+    pub(crate) fn used(&self) -> u64 {
+        self.used.load(Relaxed) as u64
+    }
+
+    /// The bytes that scratch files could still take, if the file system tells.
+    pub(crate) fn free_scratch_space(&self) -> Option<u64> {
+        let folder = CString::new(self.folder.as_os_str().as_encoded_bytes()).ok()?;
+        // SAFETY: all zeros is a valid `statvfs`, and both pointers are live for the call.
+        let about = unsafe {
+            let mut about: libc::statvfs = std::mem::zeroed();
+            (libc::statvfs(folder.as_ptr(), &mut about) == 0).then_some(about)?
+        };
+        let free = u128::from(about.f_bfree) * u128::from(about.f_frsize);
+        u64::try_from(free).ok().filter(|_| about.f_blocks > 0)
+    }
+
+    /// The error for an array of `bytes` that found no place.
+    fn refusal(&self, bytes: usize, cause: &io::Error) -> Error {
+        let size = indicatif::HumanBytes(bytes as u64);
+        let error = match cause.kind() {
+            io::ErrorKind::OutOfMemory => Error::io("get", Path::new(&format!("{size} of memory")), cause),
+            _ => Error::io(&format!("get {size} of scratch space in"), &self.folder, cause),
+        };
+        match error.kind() {
+            ErrorKind::Resource => error.or_else("try --engine symbolic"),
+            ErrorKind::Input => {
+                Error::resource(error.message()).help("give --work-dir a folder that can be written")
+            }
+        }
     }
 
     fn release(&self, bytes: usize) {
@@ -139,13 +173,9 @@ impl<T: Pod> Buffer<T> {
         let bytes = bytes.ok_or_else(|| Error::resource("an array outgrew the address space"))?;
         match &mut self.backing {
             Backing::Heap(words) if bytes <= HEAP_BYTES => words.resize(bytes.div_ceil(8), 0),
-            _ => self.map(bytes.next_multiple_of(MAP_GRAIN)).map_err(|cause| {
-                let verb = format!("get {} MiB of memory or of scratch space in", bytes >> 20);
-                Error::resource(Error::io(&verb, &self.memory.folder, &cause).message()).help(
-                    "raise the limit that ran out, give --work-dir a folder with free space, \
-                     or try --engine symbolic",
-                )
-            })?,
+            _ => self
+                .map(bytes.next_multiple_of(MAP_GRAIN))
+                .map_err(|cause| self.memory.refusal(bytes, &cause))?,
         }
         let bytes: &mut [u8] = match &mut self.backing {
             Backing::Heap(words) => bytemuck::cast_slice_mut(words),

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Memory, machine};
+use super::{Memory, Shortage};
 use crate::error::{Error, Result};
 
 /// Enough for the deepest expression and the tallest diagram that the stated limits allow.
@@ -18,6 +18,7 @@ pub struct Resources {
     /// Worker threads; all cores when `None`. Results do not depend on it.
     pub threads: Option<usize>,
     /// Private memory in bytes. Arrays beyond it go to scratch files; diagrams beyond it are an error.
+    /// The rest of the heap is not held to it, since only the command may end its process.
     pub memory_limit: Option<u64>,
     /// A folder for scratch files and for checkpoints, from which the same job resumes.
     pub work_dir: Option<PathBuf>,
@@ -33,6 +34,8 @@ pub enum Event<'a> {
     Warning(&'a str),
     /// A remark on how the job runs, such as that it resumes from a checkpoint.
     Note(&'a str),
+    /// Why the job may never end, such as a variable that keeps growing. It holds until the next one.
+    Suspicion(Option<&'a str>),
     /// A sign of life, which may come very often.
     #[non_exhaustive]
     Progress {
@@ -53,6 +56,7 @@ pub struct Context {
     pool: Arc<rayon::ThreadPool>,
     memory: Arc<Memory>,
     memory_limit: u64,
+    shortage: Shortage,
     resources: Resources,
     listener: Arc<Listener>,
 }
@@ -65,19 +69,15 @@ impl Context {
         if !(1..=MAX_THREADS).contains(&threads) {
             return Err(Error::input(format!("the number of threads must be from 1 to {MAX_THREADS}")));
         }
-        let pool =
-            rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK_BYTES).build().map_err(
-                |cause| {
-                    Error::resource(format!("cannot start {threads} threads: {cause}"))
-                        .help("lower --threads, or raise the address-space limit")
-                },
-            )?;
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK_BYTES).build();
+        let pool = pool
+            .map_err(|cause| Error::threads(&format!("{threads} threads"), threads * STACK_BYTES, &cause))?;
         if let Some(folder) = &resources.work_dir {
             std::fs::create_dir_all(folder)
                 .and_then(|()| tempfile::tempfile_in(folder))
                 .map_err(|cause| Error::io("use the work folder", folder, &cause))?;
         }
-        let memory_limit = resources.memory_limit.unwrap_or(u64::MAX).min(machine::available_memory());
+        let (memory_limit, shortage) = Shortage::tightest(resources.memory_limit);
         let folder = resources.work_dir.clone().unwrap_or_else(std::env::temp_dir);
         // The other half is for the heap: tables, signatures and batches.
         let allowance = usize::try_from(memory_limit / 2).unwrap_or(usize::MAX);
@@ -85,6 +85,7 @@ impl Context {
             pool: Arc::new(pool),
             memory: Memory::new(allowance, folder),
             memory_limit,
+            shortage,
             resources: resources.clone(),
             listener: Arc::new(|_| {}),
         })
@@ -100,6 +101,11 @@ impl Context {
     /// The same resources without a listener, for work whose warnings will come again.
     pub(crate) fn silent(&self) -> Self {
         self.clone().with_listener(|_| {})
+    }
+
+    /// The same resources, for diagrams that must make do with `bytes` of the memory.
+    pub(crate) fn within(&self, bytes: u64) -> Self {
+        Self { memory_limit: bytes.min(self.memory_limit), ..self.clone() }
     }
 
     /// Runs `job` on the workers. Every public entry point does, for their number and their stacks.
@@ -120,6 +126,11 @@ impl Context {
         self.memory_limit
     }
 
+    /// What [`Self::memory_limit`] comes from.
+    pub(crate) fn shortage(&self) -> Shortage {
+        self.shortage
+    }
+
     pub(crate) fn work_dir(&self) -> Option<&Path> {
         self.resources.work_dir.as_deref()
     }
@@ -134,6 +145,10 @@ impl Context {
 
     pub(crate) fn note(&self, message: &str) {
         (self.listener)(Event::Note(message));
+    }
+
+    pub(crate) fn suspect(&self, finding: Option<&str>) {
+        (self.listener)(Event::Suspicion(finding));
     }
 
     pub(crate) fn progress(&self, phase: &'static str, count: usize, unit: &'static str) {

@@ -1,11 +1,17 @@
 //! What the algorithms need from the machine: memory, threads, files and a way to report.
 
 mod buffer;
+mod ceiling;
 mod context;
 pub(crate) mod machine;
 mod output;
+mod shortage;
 
 pub(crate) use buffer::{Buffer, Memory};
+pub(crate) use ceiling::{LEAST_CEILING, watch_memory};
 pub use context::{Context, Event, Resources};
 pub(crate) use machine::parse_bytes;
-pub(crate) use output::{OutputFile, is_descriptor, remove_unfinished_outputs};
+pub(crate) use output::{
+    OutputFile, all_or_none, is_descriptor, is_standard_output, remove_unfinished_outputs,
+};
+pub(crate) use shortage::Shortage;

@@ -1,10 +1,11 @@
-//! Output files that appear whole or not at all.
+//! Output files that appear whole or not at all, alone or as the set of one command.
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
-use std::os::unix::fs::PermissionsExt;
+use std::os::fd::AsFd;
+use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use tempfile::TempPath;
 
@@ -15,10 +16,36 @@ const PREFIX: &str = ".imdpmin-";
 /// The temporary files being written, for an exit that runs no destructors.
 static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 
+/// The complete files that wait for the end of [`all_or_none`]; `None` outside it.
+static HELD_BACK: Mutex<Option<Vec<Temporary>>> = Mutex::new(None);
+
+fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Runs `write`, and puts the files that it commits in place only if all of it succeeds.
+///
+/// This spans the process, because the writers run on the workers. So it is for a command's last
+/// step, when no checkpoint is written any more, and it does not nest.
+pub(crate) fn all_or_none<T>(write: impl FnOnce() -> Result<T>) -> Result<T> {
+    let outer = locked(&HELD_BACK).replace(Vec::new());
+    assert!(outer.is_none(), "sets of outputs do not nest");
+    let written = write();
+    let files = locked(&HELD_BACK).take().unwrap_or_default();
+    let value = written?;
+    // With the lock, a signal takes effect before the first file is in place or after the last.
+    let unfinished = locked(&UNFINISHED);
+    let placed = files
+        .iter()
+        .try_for_each(|file| file.place().map_err(|cause| Error::io("write", &file.target, &cause)));
+    drop(unfinished);
+    placed.map(|()| value)
+}
+
 /// Removes every temporary output. The caller is about to end the process.
 pub(crate) fn remove_unfinished_outputs() {
     // The lock may be held by the very thread that ran out of memory, so never wait for long.
-    for _ in 0..100 {
+    for _ in 0..1000 {
         if let Ok(paths) = UNFINISHED.try_lock() {
             for path in paths.iter() {
                 let _ = fs::remove_file(path);
@@ -35,14 +62,25 @@ pub(crate) fn is_descriptor(path: &Path) -> bool {
     ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc/self/fd"].iter().any(|name| path.starts_with(name))
 }
 
+/// Whether the path is a name of standard output.
+pub(crate) fn is_standard_output(path: &Path) -> bool {
+    ["/dev/stdout", "/dev/fd/1", "/proc/self/fd/1"].iter().any(|name| path == Path::new(name))
+}
+
 struct Temporary {
     path: TempPath,
     target: PathBuf,
 }
 
+impl Temporary {
+    fn place(&self) -> io::Result<()> {
+        fs::rename(&self.path, &self.target)
+    }
+}
+
 impl Drop for Temporary {
     fn drop(&mut self) {
-        let mut unfinished = UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut unfinished = locked(&UNFINISHED);
         let _ = fs::remove_file(&self.path);
         unfinished.retain(|path| **path != *self.path);
     }
@@ -63,6 +101,10 @@ impl OutputFile {
     }
 
     fn open(path: &Path) -> io::Result<(File, Option<Temporary>)> {
+        // A copy of the descriptor shares its position with what is printed later.
+        if is_standard_output(path) {
+            return Ok((io::stdout().as_fd().try_clone_to_owned()?.into(), None));
+        }
         if is_descriptor(path) {
             return Ok((File::options().append(true).open(path)?, None));
         }
@@ -81,14 +123,12 @@ impl OutputFile {
             return Err(cause);
         }
         fs::metadata(folder)?;
-        let permissions = old.map_or(fs::Permissions::from_mode(0o666), |old| old.permissions());
-        let mut unfinished = UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner);
-        let (file, path) = tempfile::Builder::new()
-            .prefix(PREFIX)
-            .suffix(".tmp")
-            .permissions(permissions)
-            .tempfile_in(folder)?
-            .into_parts();
+        let mode = old.map_or(0o666, |old| old.permissions().mode());
+        let mut unfinished = locked(&UNFINISHED);
+        // Opened here, because the crate's own errors hide the system's code and name the temporary file.
+        let create = |path: &Path| File::options().write(true).create_new(true).mode(mode).open(path);
+        let (file, path) =
+            tempfile::Builder::new().prefix(PREFIX).suffix(".tmp").make_in(folder, create)?.into_parts();
         unfinished.push(path.to_path_buf());
         Ok((file, Some(Temporary { path, target })))
     }
@@ -114,8 +154,16 @@ impl OutputFile {
     /// Writes a whole file through `fill`.
     pub(crate) fn write_with(path: &Path, fill: impl FnOnce(&mut Self) -> io::Result<()>) -> Result<()> {
         let mut file = Self::create(path)?;
-        fill(&mut file).map_err(|cause| file.error(&cause))?;
-        file.commit()
+        match fill(&mut file) {
+            Ok(()) => file.commit(),
+            Err(cause) => file.fail(&cause),
+        }
+    }
+
+    /// A reader of standard output, such as `head`, may stop listening. All else is an error.
+    fn fail(&self, cause: &io::Error) -> Result<()> {
+        let unheard = cause.kind() == io::ErrorKind::BrokenPipe && is_standard_output(&self.name);
+        if unheard { Ok(()) } else { Err(self.error(cause)) }
     }
 
     /// The error for a failed write to this file.
@@ -124,17 +172,21 @@ impl OutputFile {
     }
 
     /// Puts the file in place. Before it replaces another, its data reaches the disk, so that even a
-    /// power failure leaves the old one or the new.
+    /// power failure leaves the old one or the new. Within [`all_or_none`], it then waits for the others.
     pub(crate) fn commit(mut self) -> Result<()> {
         let mut finish = || {
             self.writer.flush()?;
-            let Some(temporary) = &self.temporary else { return Ok(()) };
+            let Some(temporary) = self.temporary.take() else { return Ok(()) };
             if temporary.target.exists() {
                 self.writer.get_ref().sync_data()?;
             }
-            fs::rename(&temporary.path, &temporary.target)
+            if let Some(set) = &mut *locked(&HELD_BACK) {
+                set.push(temporary);
+                return Ok(());
+            }
+            temporary.place()
         };
-        finish().map_err(|cause| self.error(&cause))
+        finish().or_else(|cause| self.fail(&cause))
     }
 }
 

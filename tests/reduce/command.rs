@@ -93,7 +93,8 @@ fn output_to_a_redirected_descriptor_is_written_in_place() {
     scratch.write("log", "before\n");
     scratch.ok("reduce data/courier.prism -o /dev/stdout --to drn >> log");
     let log = String::from_utf8(scratch.read("log")).unwrap();
-    assert!(log.starts_with("before\n") && log.contains("@model") && log.contains("at peak"), "{log}");
+    assert_eq!(log, format!("before\n{}", scratch.ok("reduce data/courier.prism -o - --to drn")));
+    assert!(log.contains("@model"), "{log}");
 }
 
 #[test]

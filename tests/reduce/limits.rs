@@ -76,7 +76,7 @@ fn address_space_limits_are_lived_within_or_reported() {
         };
         let output = run(400_000, "csma_n4_k1");
         assert!(output.status.success(), "{}", stderr(&output));
-        assert_failed(&run(130_000, "csma_n8_k1"), 3, &["help:"]);
+        assert_failed(&run(130_000, "csma_n8_k1"), 3, &["ulimit -v"]);
     }
 }
 
@@ -87,7 +87,7 @@ fn a_full_disk_gives_status_3_and_leaves_the_older_file() {
     for options in ["-o q.drn", "--engine sparse --memory-limit 1M"] {
         let output =
             scratch.command("ulimit -f 64", &format!("reduce data/csma_n4_k2.prism {options}")).output();
-        assert_failed(&output.unwrap(), 3, &["help:"]);
+        assert_failed(&output.unwrap(), 3, &["ulimit -f"]);
     }
     assert_eq!(scratch.read("q.drn"), b"older");
     assert_eq!(scratch.files(), ["data", "q.drn"]);

@@ -1,0 +1,56 @@
+//! Which of the limits on memory a job ran into, so that the advice names it.
+
+use super::machine;
+
+/// A limit on memory.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Shortage {
+    /// The one that the user asked for.
+    MemoryLimit,
+    /// `ulimit -v`.
+    AddressSpace,
+    /// `ulimit -d`.
+    DataSegment,
+    /// What the machine or the control group has.
+    Machine,
+}
+
+impl Shortage {
+    /// The limit behind a request that the system refused. This allocates nothing.
+    pub(crate) fn of_refusal() -> Self {
+        let soft_limit = |resource| {
+            let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+            // SAFETY: the pointer is to a live `rlimit`.
+            let known = unsafe { libc::getrlimit(resource, &mut limit) } == 0;
+            if known { limit.rlim_cur } else { libc::RLIM_INFINITY }
+        };
+        match (soft_limit(libc::RLIMIT_AS), soft_limit(libc::RLIMIT_DATA)) {
+            (libc::RLIM_INFINITY, libc::RLIM_INFINITY) => Self::Machine,
+            (space, data) if space <= data => Self::AddressSpace,
+            _ => Self::DataSegment,
+        }
+    }
+
+    /// The memory that a job may plan with, and the limit that decides it.
+    pub(super) fn tightest(asked: Option<u64>) -> (u64, Self) {
+        // Read first, since the address space that is left can only shrink between the two looks.
+        let space = machine::free_address_space();
+        let available = machine::available_memory();
+        match (asked, space) {
+            (Some(asked), _) if asked <= available => (asked, Self::MemoryLimit),
+            (_, Some(space)) if space.saturating_sub(space / 16) <= available => {
+                (available, Self::AddressSpace)
+            }
+            _ => (available, Self::Machine),
+        }
+    }
+
+    pub(crate) fn advice(self) -> &'static str {
+        match self {
+            Self::MemoryLimit => "raise --memory-limit",
+            Self::AddressSpace => "raise the address-space limit (ulimit -v)",
+            Self::DataSegment => "raise the data-segment limit (ulimit -d)",
+            Self::Machine => "free some of the machine's memory, or use a larger machine or control group",
+        }
+    }
+}
