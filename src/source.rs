@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use crate::error::{Error, Result};
 use crate::formats::{self, Format};
 use crate::id::StateId;
-use crate::number::{Number, Repairs};
+use crate::number::{Number, Repairs, Tolerance};
 use crate::prism::syntax::Node;
 use crate::prism::{Expr, Initial, Parser, Program, Scope, Text, Type};
 use crate::sparse::{Findings, explore};
@@ -18,7 +18,7 @@ use crate::system::Context;
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct LoadOptions {
-    /// The file's format; its extension decides when `None`.
+    /// The file's format; when `None` its extension decides, or else its text.
     pub format: Option<Format>,
     /// The name and value of each open constant. A value is an expression, such as `1/3`.
     pub constants: Vec<(String, String)>,
@@ -28,11 +28,17 @@ pub struct LoadOptions {
     pub widen: Option<Number>,
     /// Take every number literally, and repair no rounding.
     pub exact_numbers: bool,
-    /// The miss for each entry that a row may have and still be scaled to fit, beyond what rounding
-    /// explains.
+    /// The miss for each entry that a row may have and still be scaled to fit, even if rounding does
+    /// not explain it. From 0 and below 1.
     pub repair: Option<Number>,
     /// Drop the states of a listed model that no initial state reaches.
     pub reachable: bool,
+}
+
+impl LoadOptions {
+    fn tolerance(&self) -> Result<Tolerance> {
+        Tolerance::new(self.exact_numbers, self.repair.as_ref())
+    }
 }
 
 /// A model to reduce or check. A PRISM program is only parsed, so it may have any number of states.
@@ -77,14 +83,16 @@ impl Source {
 
     /// Reads a model in any [`Format`]. The path `-` is standard input.
     pub fn open(path: impl AsRef<Path>, options: &LoadOptions, context: &Context) -> Result<Self> {
-        let path = path.as_ref();
-        Self::load(options, context, || match options.format.map_or_else(|| Format::of_path(path), Ok)? {
-            Format::Prism => Self::program(
-                &Text::new(path.display().to_string(), formats::read_text(path)?),
-                options,
-                context,
-            ),
-            format => Self::listed(path, format, options, context),
+        let path = &formats::input_file(path.as_ref());
+        Self::load(options, context, || {
+            match options.format.map_or_else(|| Format::of_input(path, context), Ok)? {
+                Format::Prism => Self::program(
+                    &Text::new(path.display().to_string(), formats::read_source(path, context)?),
+                    options,
+                    context,
+                ),
+                format => Self::listed(path, format, options, context),
+            }
         })
     }
 
@@ -103,6 +111,7 @@ impl Source {
         {
             return Err(Error::input(format!("cannot widen by {margin}")).help("give a margin from 0 to 1"));
         }
+        options.tolerance()?;
         context.install(|| {
             let started = Instant::now();
             context.progress("reading", 0, "");
@@ -125,16 +134,10 @@ impl Source {
     }
 
     fn program(text: &Arc<Text>, options: &LoadOptions, context: &Context) -> Result<Self> {
+        check_room_to_parse(text, context)?;
         let program =
             Program { exact_numbers: options.exact_numbers, ..Program::parse(text, &options.constants)? };
-        let loose = program.loosely_bounded_actions();
-        if !loose.is_empty() {
-            context.warn(&format!(
-                "on [{}] an interval command can synchronise with another command that branches; their bounds \
-                 are multiplied, as in PRISM and Storm, which admits more distributions than the two do apart",
-                loose.join("], [")
-            ));
-        }
+        program.warnings().iter().for_each(|warning| context.warn(warning));
         Ok(Self::of(Body::Program(Arc::new(program))))
     }
 
@@ -144,7 +147,7 @@ impl Source {
                 Error::input(format!("{} lists its states, so it has no constant `{name}`", path.display()));
             return Err(error.help("-c is for models in the PRISM language"));
         }
-        let (mut model, repairs) = formats::read(path, format, options.exact_numbers, context)?;
+        let (mut model, repairs) = formats::read(path, format, &options.tolerance()?, context)?;
         warn_of_repairs(&repairs, context);
         let mut indices = None;
         if options.reachable {
@@ -154,6 +157,8 @@ impl Source {
                 return Err(error.help("leave out --reachable"));
             }
             let (part, kept) = model.reachable(context)?;
+            let (all, dropped) = (model.state_count(), model.state_count() - part.state_count());
+            context.note(&format!("--reachable dropped {dropped} of the {all} states of {}", path.display()));
             (model, indices) = (part, Some(kept.into()));
         }
         Ok(Self { repairs, ..Self::of(Body::Listed { model, indices }) })
@@ -299,6 +304,27 @@ impl Source {
             }
         }
     }
+}
+
+/// Fails if the tokens, the syntax tree and the program of `text` may outgrow the memory limit.
+fn check_room_to_parse(text: &Text, context: &Context) -> Result<()> {
+    /// The peak of all three for one token, which is from 90 to 190 bytes on long commands and sums.
+    const TOKEN_BYTES: u64 = 200;
+    let in_word = |c: char| c.is_alphanumeric() || c == '_' || c == '.';
+    let tokens = |line: &str| {
+        let code = line.split_once("//").map_or(line, |(code, _)| code);
+        let words = code.split(|c| !in_word(c)).filter(|word| !word.is_empty()).count();
+        (words + code.chars().filter(|&c| !in_word(c) && !c.is_whitespace()).count()) as u64
+    };
+    let needed = text.content.len() as u64 + TOKEN_BYTES * text.content.lines().map(tokens).sum::<u64>();
+    if needed <= context.memory_limit() {
+        return Ok(());
+    }
+    let message = format!("{} is too large to parse within the memory limit", text.name);
+    Err(Error::resource(message).help(format!(
+        "raise --memory-limit to {}M or more, or list the model as .drn or .umb",
+        needed.div_ceil(1_000_000)
+    )))
 }
 
 /// Warns of what an engine found in a program, and returns the repairs among it.

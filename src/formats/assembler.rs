@@ -7,13 +7,21 @@ use std::hash::Hash;
 use num_traits::Zero;
 
 use super::io::{Cursor, Input};
-use super::numbers::{Literal, NumberReader, Value};
+use super::mend::feasible_bounds;
+use super::numbers::{Literal, NumberReader};
 use crate::error::{Error, Result};
 use crate::id::StateId;
-use crate::intern::{Interner, Memo};
-use crate::number::{Bounds, Gap, Repairs};
-use crate::store::{ActionId, Header, MAX_STATES, Model, PatternId, RewardsId, StoreWriter, Tag, TagId};
-use crate::system::Context;
+use crate::intern::{Interner, Map, Memo};
+use crate::number::{Repairs, Tolerance};
+use crate::store::{
+    ActionId, Header, LabelId, MAX_STATES, Model, PatternId, RewardsId, StoreWriter, Tag, TagId,
+};
+use crate::system::{Buffer, Context};
+
+/// The label of the states that have no transitions.
+const DEADLOCK: &str = "deadlock";
+/// The heap that one branch of the open choice may come to take, in all its forms.
+const BRANCH_BYTES: u64 = 1024;
 
 /// One successor of a choice, as the file has it.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
@@ -33,7 +41,7 @@ pub(super) enum Refusal {
     Row {
         line: u64,
         cause: String,
-        advice: Option<&'static str>,
+        advice: String,
     },
     Other(Error),
 }
@@ -46,7 +54,7 @@ impl Refusal {
 
     pub(super) fn into_error(self, make: impl FnOnce(u64, &str) -> Error) -> Error {
         match self {
-            Self::Row { line, cause, advice } => advice.into_iter().fold(make(line, &cause), Error::help),
+            Self::Row { line, cause, advice } => make(line, &cause).help(advice),
             Self::Other(error) => error,
         }
     }
@@ -79,32 +87,52 @@ pub(super) struct Assembler<'a> {
     pub branches: Vec<Branch>,
     /// Whether a successor was left out because it can get no probability.
     pub dropped_successor: bool,
+    /// Whether a header's counts would show that the file is cut off.
+    pub counted: bool,
     context: &'a Context,
-    exact: bool,
+    tolerance: &'a Tolerance,
+    most_branches: usize,
     templates: Memo<u64, Template>,
     kept: Interner<u32>,
-    /// The number of states that had no choice, and the first.
-    deadlocks: Option<(u64, StateId)>,
+    /// The states that had no choice.
+    deadlocks: Buffer<StateId>,
     key: Vec<u64>,
-    values: Vec<Value>,
 }
 
 impl<'a> Assembler<'a> {
-    pub(super) fn new(exact: bool, context: &'a Context) -> Result<Self> {
+    pub(super) fn new(tolerance: &'a Tolerance, context: &'a Context) -> Result<Self> {
         Ok(Self {
             store: StoreWriter::new(context)?,
-            numbers: NumberReader::new(exact),
+            numbers: NumberReader::new(tolerance.exact),
             repairs: Repairs::default(),
             branches: Vec::new(),
             dropped_successor: false,
+            counted: false,
             context,
-            exact,
+            tolerance,
+            most_branches: usize::try_from(context.memory_limit() / BRANCH_BYTES).unwrap_or(usize::MAX),
             templates: Memo::default(),
             kept: Interner::default(),
-            deadlocks: None,
+            deadlocks: Buffer::new(context.memory()),
             key: Vec::new(),
-            values: Vec::new(),
         })
+    }
+
+    /// Adds a branch to the open choice.
+    #[inline(always)]
+    pub(super) fn push_branch(&mut self, branch: Branch) -> Result<()> {
+        if self.branches.len() >= self.most_branches {
+            return Err(self.too_wide());
+        }
+        self.branches.push(branch);
+        Ok(())
+    }
+
+    #[cold]
+    fn too_wide(&self) -> Error {
+        let count = self.most_branches;
+        Error::resource(format!("a choice with over {count} transitions does not fit the memory limit"))
+            .help("raise --memory-limit")
     }
 
     /// Makes the branches, of which there is at least one, a choice of the open state.
@@ -153,7 +181,7 @@ impl<'a> Assembler<'a> {
         let (mut bounds, repairs) = match usual {
             Some(row) => row,
             None => {
-                let (bounds, repairs) = self.feasible_bounds()?;
+                let (bounds, repairs) = feasible_bounds(&self.branches, &mut self.numbers, self.tolerance)?;
                 let place = |at| kept.partition_point(|&first| first <= at) as u32 - 1;
                 let places: Vec<u32> = (0..bounds.len() as u32).map(place).collect();
                 (bounds.merged(&places, kept.len()).canonical(), repairs)
@@ -171,49 +199,11 @@ impl<'a> Assembler<'a> {
         })
     }
 
-    fn feasible_bounds(&mut self) -> Result<(Bounds, Repairs), Refusal> {
-        let mut repairs = Repairs::default();
-        self.values.clear();
-        for &Branch { ends: [lo, hi], .. } in &self.branches {
-            let lower = self.numbers.value(lo, &mut repairs);
-            let upper = if lo == hi { lower.clone() } else { self.numbers.value(hi, &mut repairs) };
-            self.values.extend([lower, upper]);
-        }
-        let mut bounds = Value::row(&self.values);
-        if let Some(at) = bounds.entries.iter().position(|e| e.lo.is_negative() || e.lo > e.hi) {
-            let cause = bounds.interval(at).defect().unwrap_or_default();
-            return Err(Refusal::Row { line: self.branches[at].line, cause, advice: None });
-        }
-        if let Some(gap) = bounds.gap() {
-            match bounds.repair(&gap) {
-                Some(scaled) if !self.exact => {
-                    // Scaling moves every value, those that were already counted among them.
-                    repairs.values = repairs.values.max(scaled.values);
-                    repairs.largest += scaled.largest;
-                }
-                mendable => return Err(self.refuse_gap(&gap, mendable.is_some())),
-            }
-        }
-        Ok((bounds, repairs))
-    }
-
-    fn refuse_gap(&self, gap: &Gap, mendable: bool) -> Refusal {
-        Refusal::Row {
-            line: self.branches.iter().map(|branch| branch.line).min().unwrap_or(0),
-            cause: gap.to_string(),
-            advice: Some(if mendable {
-                "this looks like rounding, which is repaired without --exact-numbers"
-            } else {
-                "rounding cannot explain that: look for a wrong number, a lost row or a cut-off file"
-            }),
-        }
-    }
-
     /// Ends the open state, which the file calls `state`. Without a choice it gets a self-loop.
     #[inline]
     pub(super) fn end_state(&mut self, state: StateId, tag: TagId) -> Result<()> {
         if !self.store.has_choice() {
-            self.deadlocks.get_or_insert((0, state)).0 += 1;
+            self.deadlocks.push(state)?;
             let pattern = self.store.tables.add_certain(ActionId::NONE, RewardsId::ZERO);
             self.store.push_choice(pattern, &[state])?;
         }
@@ -224,24 +214,42 @@ impl<'a> Assembler<'a> {
     }
 
     pub(super) fn deadlock_count(&self) -> u64 {
-        self.deadlocks.map_or(0, |(count, _)| count)
+        self.deadlocks.len() as u64
     }
 
     /// There must be a state, and every target must be one.
-    pub(super) fn finish(mut self, header: Header, input: &Input) -> (Model, Repairs) {
+    pub(super) fn finish(mut self, mut header: Header, input: &Input) -> (Model, Repairs) {
         let name = input.name();
-        if let Some((count, first)) = self.deadlocks {
-            let which = match count {
+        if let Some(first) = self.deadlocks.iter().min() {
+            let which = match self.deadlocks.len() {
                 1 => format!("state {first} has no transitions and gets"),
-                _ => format!("{count} states, from state {first} on, have no transitions and get"),
+                count => format!("{count} states, from state {first} on, have no transitions and get"),
             };
-            self.context.warn(&format!("{name}: {which} a self-loop; if that is not intended, the file is cut off or its header is wrong"));
+            let doubt = if self.counted { "" } else { "; if that is not intended, the file is cut off" };
+            self.context.warn(&format!("{name}: {which} a self-loop and the label `{DEADLOCK}`{doubt}"));
+            self.label_deadlocks(&mut header);
         }
         if !self.store.tags.iter().any(|&tag| self.store.tables.tag(tag).initial) {
             self.context.warn(&format!("{name}: no state is marked as initial, so state 0 is"));
             self.make_first_state_initial();
         }
         (self.store.finish(header), self.repairs)
+    }
+
+    fn label_deadlocks(&mut self, header: &mut Header) {
+        let label = header.label(DEADLOCK).unwrap_or_else(|| {
+            header.labels.push(DEADLOCK.to_owned());
+            LabelId::at(header.labels.len() - 1)
+        });
+        let (StoreWriter { tables, tags, .. }, mut labelled) = (&mut self.store, Map::default());
+        for state in self.deadlocks.iter() {
+            let old = tags[state.index()];
+            tags[state.index()] = *labelled.entry(old).or_insert_with(|| {
+                let mut tag = tables.tag(old).clone();
+                tag.labels.push(label);
+                tables.add_tag(tag)
+            });
+        }
     }
 
     pub(super) fn make_first_state_initial(&mut self) {

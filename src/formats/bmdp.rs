@@ -5,21 +5,21 @@ use std::io;
 use super::assembler::{Assembler, Branch, Declared};
 use super::io::{Cursor, Input, Sink, push_integer, write_states};
 use super::numbers::{Decimal, Literal, Rounder};
-use super::records::{Record, Shape, Table, assemble};
+use super::records::{Assembled, Record, Shape, Table, assemble};
 use super::row_cache::RowCache;
 use crate::error::Result;
 use crate::id::StateId;
 use crate::intern::Map;
-use crate::number::Repairs;
+use crate::number::{Repairs, Tolerance};
 use crate::store::{ActionId, Header, LabelId, Model, ModelKind, Tag};
 use crate::system::Context;
 
 /// The label that the target states get.
 const TARGETS: &str = "reach";
 
-pub(super) fn read(input: &Input, exact: bool, context: &Context) -> Result<(Model, Repairs)> {
+pub(super) fn read(input: &Input, tolerance: &Tolerance, context: &Context) -> Result<(Model, Repairs)> {
     let mut table = Bmdp::default();
-    let (mut model, kind) = assemble(&mut table, input, exact, context)?;
+    let Assembled { mut model, kind, .. } = assemble(&mut table, input, tolerance, context)?;
     let store = &mut model.store;
     let reach = store.tables.add_tag(Tag { labels: vec![LabelId(0)], ..Tag::default() });
     table.targets.iter().for_each(|target| store.tags[target.index()] = reach);
@@ -135,9 +135,12 @@ impl Table for Bmdp {
         }
         match self.expected {
             Expected::StateCount => Err(input.error("the file is empty")),
-            Expected::Source if record.branch.line > 0 => {
-                Ok(Shape { kind: ModelKind::Mdp, states: self.states, choices: None, transitions: None })
-            }
+            Expected::Source if record.branch.line > 0 => Ok(Shape {
+                kind: ModelKind::Mdp,
+                states: Some(self.states),
+                choices: None,
+                transitions: None,
+            }),
             _ => Err(input
                 .error_at(last, "the file is cut off: its header or its last record is incomplete")
                 .help("after the header, each record is `source action target lower upper`")),
@@ -168,7 +171,7 @@ pub(super) fn write(model: &Model, out: Sink<'_>, context: &Context) -> io::Resu
             text.push(b'\n');
         }
     })?;
-    let rounder = Rounder::new();
+    let rounder = Rounder::for_summed_widths();
     write_states(model, out, context, |cache: &mut RowCache, state, text| {
         // Readers want every action in every state, and a repeated choice changes no behaviour.
         for (action, choice) in (0u32..).zip(rows.choices(state).cycle().take(action_count)) {

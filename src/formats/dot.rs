@@ -63,8 +63,10 @@ fn reward_lines(model: &Model, rewards: &[Number]) -> Vec<String> {
 
 /// A quoted string with the lines that are not empty.
 fn label(lines: Vec<String>) -> String {
-    let escape =
-        |line: &String| line.replace('\\', "\\\\").replace('"', "\\\"").replace(char::is_control, " ");
+    // Graphviz expands HTML entities in plain strings too.
+    let escape = |line: &String| {
+        line.replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;").replace(char::is_control, " ")
+    };
     let lines: Vec<String> = lines.iter().filter(|line| !line.is_empty()).map(escape).collect();
     format!("\"{}\"", lines.join("\\n"))
 }

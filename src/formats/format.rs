@@ -15,25 +15,29 @@ pub enum Format {
     Prism,
     /// Storm's explicit text (`.drn`). It holds a whole model, with exact numbers.
     Drn,
-    /// PRISM's explicit files (`.tra` and its siblings). Numbers are written as decimals.
+    /// PRISM's explicit files (`.tra` and its siblings), or Storm's. Numbers are written as decimals.
     Tra,
     /// The unified Markov binary format (`.umb`). Numbers are written as doubles.
     Umb,
-    /// The text of bmdp-tool and IntervalMDP.jl (`.bmdp`). It holds only transitions and one label.
+    /// The text of bmdp-tool and IntervalMDP.jl (`.bmdp`, `.txt`). It holds only transitions and one label.
     Bmdp,
     /// This crate's memory-mapped store (`.ims`). It holds a whole model, with exact numbers.
     Store,
     /// A Graphviz drawing (`.dot`). Output only.
     Dot,
+    /// PRISM's explicit files as the sections of one (`.pexp`). Input only.
+    Pexp,
 }
 
 /// Each is both an extension and a value of `--from` and `--to`. A format's first is its name.
-const NAMES: [(&str, Format); 10] = [
+const NAMES: [(&str, Format); 12] = [
     ("prism", Format::Prism),
     ("nm", Format::Prism),
     ("pm", Format::Prism),
     ("drn", Format::Drn),
     ("tra", Format::Tra),
+    ("all", Format::Tra),
+    ("pexp", Format::Pexp),
     ("umb", Format::Umb),
     ("bmdp", Format::Bmdp),
     ("ims", Format::Store),
@@ -52,9 +56,17 @@ impl Format {
             } else {
                 format!("cannot tell the format of {} from its extension", path.display())
             };
-            Error::input(message)
-                .help("name it with --from (input) or --to (output): prism, drn, tra, umb, bmdp, ims or dot")
+            Error::input(message).help(
+                "name it with --from (input) or --to (output): prism, drn, tra, pexp, umb, bmdp, ims or dot",
+            )
         })
+    }
+
+    /// The format of a file to write. IntervalMDP.jl reads the bmdp format only from a `.txt`.
+    pub(crate) fn of_output(path: &Path) -> Result<Self> {
+        let text =
+            Compression::split(path).0.extension().is_some_and(|last| last.eq_ignore_ascii_case("txt"));
+        if text { Ok(Self::Bmdp) } else { Self::of_path(path) }
     }
 }
 

@@ -67,6 +67,11 @@ fn listed<'a>(what: &str, names: impl Iterator<Item = &'a String>) -> Option<Str
 fn check_destination(path: &Path, format: Format) -> Result<()> {
     match format {
         Format::Prism => Err(no_source_output()),
+        Format::Pexp => Err(no_combined_output()),
+        Format::Tra if tra::stands_for_family(path) => {
+            Err(Error::input(format!("{} names no file", path.display()))
+                .help("call it .tra; its siblings are written beside it"))
+        }
         Format::Store => check_mappable(path),
         _ => Ok(()),
     }
@@ -75,6 +80,10 @@ fn check_destination(path: &Path, format: Format) -> Result<()> {
 pub(super) fn no_source_output() -> Error {
     Error::input("the PRISM language is an input format only")
         .help("PRISM loads .umb and .tra files; Storm loads .umb and .drn files")
+}
+
+pub(super) fn no_combined_output() -> Error {
+    Error::input("pexp is an input format only").help("PRISM loads .umb and .tra files")
 }
 
 /// A store is mapped into memory as it lies.

@@ -7,24 +7,29 @@ mod drn;
 mod format;
 mod io;
 mod losses;
+mod mend;
 mod names;
 mod numbers;
 mod records;
+mod rewards;
 mod row_cache;
+mod sniff;
 mod tra;
 mod umb;
 mod valuations;
 
+use std::borrow::Cow;
 use std::path::Path;
 
 pub use format::Format;
 pub(crate) use io::is_standard_stream;
-pub(crate) use io::read_text;
-use io::{Input, Staged};
+use io::{Compression, Input, Staged};
+pub(crate) use io::{read_source, read_text};
 pub(crate) use losses::preflight;
+pub(crate) use tra::input_file;
 
 use crate::error::{Error, Result};
-use crate::number::Repairs;
+use crate::number::{Repairs, Tolerance};
 use crate::store::Model;
 use crate::system::Context;
 
@@ -32,14 +37,15 @@ use crate::system::Context;
 pub(crate) fn read(
     path: &Path,
     format: Format,
-    exact_numbers: bool,
+    tolerance: &Tolerance,
     context: &Context,
 ) -> Result<(Model, Repairs)> {
     let read = match format {
         Format::Drn => drn::read,
         Format::Umb => umb::read,
         Format::Bmdp => bmdp::read,
-        Format::Tra => return tra::read(path, exact_numbers, context),
+        Format::Pexp => tra::read_combined,
+        Format::Tra => return tra::read(path, tolerance, context),
         Format::Store => {
             losses::check_mappable(path)?;
             return Ok((context.install(|| Model::open_store(path))?, Repairs::default()));
@@ -47,7 +53,7 @@ pub(crate) fn read(
         Format::Dot => return Err(Error::input("dot is an output format only")),
         Format::Prism => return Err(Error::input("a PRISM source does not list its states")),
     };
-    read(&Input::open(path, context)?, exact_numbers, context)
+    read(&Input::open(path, context)?, tolerance, context)
 }
 
 impl Model {
@@ -57,7 +63,7 @@ impl Model {
     /// the path `-` is standard output. What the [`Format`] cannot hold gets a warning.
     pub fn write(&self, path: impl AsRef<Path>, format: Option<Format>, context: &Context) -> Result<()> {
         let path = path.as_ref();
-        let format = format.map_or_else(|| Format::of_path(path), Ok)?;
+        let format = format.map_or_else(|| Format::of_output(path), Ok)?;
         preflight(
             self.header(),
             self.has_actions(),
@@ -71,15 +77,21 @@ impl Model {
 
     /// For a caller that ran [`preflight`] before its long work.
     pub(crate) fn write_after_preflight(&self, path: &Path, format: Format, context: &Context) -> Result<()> {
+        let model = match format {
+            Format::Tra | Format::Umb => rewards::for_prism(self, context)?,
+            _ => Cow::Borrowed(self),
+        };
         let write = match format {
+            Format::Drn if Compression::split(path).1 != Compression::None => drn::write_archive,
             Format::Drn => drn::write,
             Format::Umb => umb::write,
             Format::Bmdp => bmdp::write,
             Format::Dot => dot::write,
-            Format::Tra => return context.install(|| tra::write(self, path, context)),
+            Format::Tra => return context.install(|| tra::write(&model, path, context)),
             Format::Store => return context.install(|| self.write_store(path)),
             Format::Prism => return Err(losses::no_source_output()),
+            Format::Pexp => return Err(losses::no_combined_output()),
         };
-        context.install(|| Staged::write(path, |out| write(self, out, context))?.commit())
+        context.install(|| Staged::write(path, |out| write(&model, out, context))?.commit())
     }
 }

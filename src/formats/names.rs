@@ -13,9 +13,16 @@ pub(super) enum Alphabet {
     Quoted,
     /// No white space, and nothing that starts another token.
     Word,
-    /// An identifier of the PRISM language.
+    /// An identifier of the PRISM language, which is none of its keywords.
     Identifier,
 }
+
+/// The words that PRISM reserves, in models and in properties.
+const PRISM_KEYWORDS: &str = "A C E F G I P R S U W X Pmax Pmin Rmax Rmin Pmaxmax Pmaxmin Pminmax Pminmin \
+    Rmaxmax Rmaxmin Rminmax Rminmin bool clock const ctmc ctmdp double dtmc endinit endinvariant endmodule \
+    endobservables endrewards endsystem false filter formula func global init int invariant label lts max mdp \
+    min module nondeterministic observable observables of pomdp popta prob probabilistic pta rate rewards \
+    stochastic system true";
 
 impl Alphabet {
     fn spell(self, name: &str) -> String {
@@ -25,8 +32,10 @@ impl Alphabet {
             Self::Identifier => c.is_ascii_alphanumeric() || c == '_',
         };
         let spelled = name.replace(|c| !allows(c), "_");
-        let numeric = matches!(self, Self::Identifier) && name.starts_with(|c: char| c.is_ascii_digit());
-        if numeric { format!("_{spelled}") } else { spelled }
+        let illegal = matches!(self, Self::Identifier)
+            && (name.starts_with(|c: char| c.is_ascii_digit())
+                || PRISM_KEYWORDS.split(' ').any(|word| word == name));
+        if illegal { format!("_{spelled}") } else { spelled }
     }
 
     /// Distinct spellings of `names`, with a warning if any is not the name itself.

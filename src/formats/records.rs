@@ -8,6 +8,7 @@ use super::assembler::{Assembler, Branch, Declared, Refusal, miscount};
 use super::io::Input;
 use crate::error::{Error, Result};
 use crate::id::StateId;
+use crate::number::Tolerance;
 use crate::store::{ActionId, ModelKind, RewardsId, StoreWriter, Tag, TagId};
 use crate::system::{Buffer, Context};
 
@@ -25,7 +26,8 @@ pub(super) struct Record {
 /// What the header of a table of records declares.
 pub(super) struct Shape {
     pub kind: ModelKind,
-    pub states: Declared,
+    /// Without it, the states are those up to the highest that a record names.
+    pub states: Option<Declared>,
     pub choices: Option<Declared>,
     pub transitions: Option<Declared>,
 }
@@ -44,15 +46,24 @@ pub(super) trait Table {
     ) -> Result<Shape>;
 }
 
-/// All states with their choices, and with tags that are still empty.
+/// What a file of records holds.
+pub(super) struct Assembled<'a> {
+    /// All states with their choices, and with tags that are still empty.
+    pub model: Assembler<'a>,
+    pub kind: ModelKind,
+    /// The records by which a choice reaches one target under several actions, and which the model
+    /// has added up. They ascend by source, choice, target and line.
+    pub parallel: Buffer<Record>,
+}
+
 pub(super) fn assemble<'a, T: Table>(
     table: &mut T,
     input: &Input,
-    exact: bool,
+    tolerance: &'a Tolerance,
     context: &'a Context,
-) -> Result<(Assembler<'a>, ModelKind)> {
-    let mut model = Assembler::new(exact, context)?;
-    let mut feeder = Feeder::new(input, T::CONSECUTIVE, &mut model);
+) -> Result<Assembled<'a>> {
+    let mut model = Assembler::new(tolerance, context)?;
+    let mut feeder = Feeder::new(input, T::CONSECUTIVE, &mut model, context);
     let shape = table.scan(
         input,
         &mut model,
@@ -62,18 +73,19 @@ pub(super) fn assemble<'a, T: Table>(
             Ok(())
         },
     )?;
-    feeder.check_size(&shape)?;
+    let state_count = feeder.state_count(&shape)?;
     if !feeder.streaming {
-        model = Assembler::new(exact, context)?;
+        model = Assembler::new(tolerance, context)?;
         let mut records = Buffer::new(context.memory());
         table.scan(input, &mut model, |_, record| records.push(record))?;
         let key = |r: &Record| (r.source, r.choice, r.branch.target, r.branch.line);
         context.install(|| records.par_sort_unstable_by_key(key));
-        feeder = Feeder { size_checked: true, ..Feeder::new(input, T::CONSECUTIVE, &mut model) };
+        feeder = Feeder { size_checked: true, ..Feeder::new(input, T::CONSECUTIVE, &mut model, context) };
         records.iter().for_each(|&record| feeder.push(&mut model, record));
     }
-    feeder.finish(&mut model, &shape, context)?;
-    Ok((model, shape.kind))
+    feeder.finish(&mut model, &shape, state_count, context)?;
+    model.counted = shape.transitions.is_some();
+    Ok(Assembled { model, kind: shape.kind, parallel: feeder.parallel })
 }
 
 struct Feeder<'a> {
@@ -91,10 +103,11 @@ struct Feeder<'a> {
     failure: Option<Error>,
     /// The first choice whose rows name different actions.
     mixed_actions: Option<(StateId, u64)>,
+    parallel: Buffer<Record>,
 }
 
 impl<'a> Feeder<'a> {
-    fn new(input: &'a Input, consecutive: bool, model: &mut Assembler<'_>) -> Self {
+    fn new(input: &'a Input, consecutive: bool, model: &mut Assembler<'_>, context: &Context) -> Self {
         Self {
             input,
             consecutive,
@@ -107,6 +120,7 @@ impl<'a> Feeder<'a> {
             size_checked: false,
             failure: None,
             mixed_actions: None,
+            parallel: Buffer::new(context.memory()),
         }
     }
 
@@ -125,8 +139,11 @@ impl<'a> Feeder<'a> {
             }
             self.open = key;
         }
-        if self.streaming && self.failure.is_none() {
-            model.branches.push(record.branch);
+        if self.streaming
+            && self.failure.is_none()
+            && let Err(error) = model.push_branch(record.branch)
+        {
+            self.failure = Some(error);
         }
     }
 
@@ -155,6 +172,9 @@ impl<'a> Feeder<'a> {
             self.mixed_actions.get_or_insert((state, other.line));
             action = ActionId::NONE;
         }
+        if differ_in_action(&model.branches) {
+            self.keep_parallel(state, choice, &mut model.branches)?;
+        }
         model.end_choice(action, RewardsId::ZERO).map_err(|refusal: Refusal| {
             let place = match model.store.tables.action(action) {
                 "" => format!("state {state}, choice {choice}"),
@@ -165,38 +185,50 @@ impl<'a> Feeder<'a> {
         })
     }
 
+    fn keep_parallel(&mut self, source: StateId, choice: u32, branches: &mut [Branch]) -> Result<()> {
+        branches.sort_by_key(|branch| branch.target);
+        let groups = branches.chunk_by(|a, b| a.target == b.target).filter(|group| differ_in_action(group));
+        groups.flatten().try_for_each(|&branch| self.parallel.push(Record { source, choice, branch }))
+    }
+
     #[inline]
     fn end_states(&self, model: &mut Assembler<'_>, count: usize) -> Result<()> {
         (model.store.state_count()..count)
             .try_for_each(|state| model.end_state(StateId::at(state), self.blank))
     }
 
-    fn check_size(&self, shape: &Shape) -> Result<()> {
+    /// The number of states, if the records bear out the header.
+    fn state_count(&self, shape: &Shape) -> Result<usize> {
         if let Some(declared) = shape.transitions.filter(|declared| declared.count != self.records) {
             return Err(miscount(self.input, declared, "transitions", self.records));
         }
-        let (declared, reached) = (shape.states.count, u64::from(self.highest.0) + 1);
-        if declared == 0 {
-            return Err(self.input.error_at(shape.states.line, "a model needs at least one state"));
+        let reached = if self.records == 0 { 0 } else { u64::from(self.highest.0) + 1 };
+        let Declared { count, line } = shape.states.unwrap_or(Declared { count: reached, line: 1 });
+        if count == 0 {
+            return Err(self.input.error_at(line, "a model needs at least one state"));
         }
-        if declared > 2 * reached {
-            return Err(miscount(self.input, shape.states, "states", reached));
+        // Where nothing counts the rows, many absent states are the only sign of a cut.
+        if shape.transitions.is_none() && count > 2 * reached {
+            return Err(miscount(self.input, Declared { count, line }, "states", reached));
         }
-        if declared > 2 * self.records + UNLISTED_STATES {
-            let message =
-                format!("the header declares {declared} states, but only {} rows follow", self.records);
-            return Err(self
-                .input
-                .error_at(shape.states.line, message)
-                .help("number the states without gaps"));
+        if count > 2 * self.records + UNLISTED_STATES {
+            let claim = if shape.states.is_some() { "the header declares" } else { "the indices call for" };
+            let message = format!("{claim} {count} states, but only {} rows follow", self.records);
+            return Err(self.input.error_at(line, message).help("number the states without gaps"));
         }
-        StoreWriter::check_state_count(declared as usize)
+        StoreWriter::check_state_count(count as usize).map(|()| count as usize)
     }
 
-    fn finish(mut self, model: &mut Assembler<'_>, shape: &Shape, context: &Context) -> Result<()> {
+    fn finish(
+        &mut self,
+        model: &mut Assembler<'_>,
+        shape: &Shape,
+        state_count: usize,
+        context: &Context,
+    ) -> Result<()> {
         self.failure.take().map_or(Ok(()), Err)?;
         self.end_choice(model)?;
-        self.end_states(model, shape.states.count as usize)?;
+        self.end_states(model, state_count)?;
         // Tools differ on whether the self-loops of states without rows count.
         let counts = [self.choices, model.store.choice_count];
         if let Some(declared) = shape.choices.filter(|declared| !counts.contains(&declared.count)) {
@@ -214,4 +246,9 @@ impl<'a> Feeder<'a> {
         }
         Ok(())
     }
+}
+
+#[inline]
+fn differ_in_action(branches: &[Branch]) -> bool {
+    branches.windows(2).any(|pair| pair[0].action != pair[1].action)
 }

@@ -90,6 +90,27 @@ impl Number {
         Some(if shift < 0 { Self::ratio(value, scale) } else { (value * scale).into() })
     }
 
+    /// The number for a message: a decimal wherever there is an exact one, as users write them.
+    pub(crate) fn spelled(&self) -> String {
+        /// Enough for every double.
+        const MOST_PLACES: u32 = 400;
+        const MOST_LEADING_ZEROS: usize = 5;
+        let Some(places) = self.decimal_places(MOST_PLACES).filter(|&places| places > 0) else {
+            return self.to_string();
+        };
+        let digits =
+            (&(&self.numerator().abs() * &Int::from(10).pow(places)) / self.denominator()).to_string();
+        let (sign, places) = (if self.is_negative() { "-" } else { "" }, places as usize);
+        if places > digits.len() + MOST_LEADING_ZEROS {
+            let (first, rest) = digits.split_at(1);
+            let point = if rest.is_empty() { "" } else { "." };
+            return format!("{sign}{first}{point}{rest}e-{}", places - rest.len());
+        }
+        let padded = format!("{digits:0>width$}", width = places + 1);
+        let (whole, fraction) = padded.split_at(padded.len() - places);
+        format!("{sign}{whole}.{fraction}")
+    }
+
     /// The number of places of the exact decimal, if there is one of at most `limit` places.
     fn decimal_places(&self, limit: u32) -> Option<u32> {
         let (mut rest, ten) = (self.denominator().clone(), Int::from(10));
@@ -221,9 +242,10 @@ impl Interval {
     /// Why no probability can have these bounds, if that is so.
     pub(crate) fn defect(&self) -> Option<String> {
         if self.lo.is_negative() {
-            Some(format!("the probability {} is negative", self.lo))
+            Some(format!("the probability {} is negative", self.lo.spelled()))
         } else {
-            (self.lo > self.hi).then(|| format!("the interval {self} is empty"))
+            (self.lo > self.hi)
+                .then(|| format!("the interval [{}, {}] is empty", self.lo.spelled(), self.hi.spelled()))
         }
     }
 }

@@ -57,4 +57,5 @@ fn unreachable_states_stay_unless_asked() {
     assert!(dump(&scratch.read("m.bmdp")).contains("2 [\"reach\"]"));
     assert!(scratch.succeed("info m.bmdp --json").out.contains("\"states\":\"3\""));
     assert!(scratch.succeed("info m.bmdp --json --reachable").out.contains("\"states\":\"1\""));
+    assert!(scratch.succeed("info m.bmdp --reachable").err.contains("dropped 2 of the 3 states"));
 }

@@ -1,11 +1,15 @@
 //! The file formats and `compare`, through the library and through the binary.
 
 mod compare;
+mod dialects;
 mod exports;
+mod limits;
 mod outputs;
+mod peers;
 mod refusals;
 mod round_trips;
 mod rounding;
+mod rows;
 mod saved;
 mod storm;
 mod support;

@@ -87,3 +87,54 @@ fn decimal_output_is_feasible_when_taken_literally_and_a_loss_is_told() {
         assert_eq!(scratch.open(name, &exact).unwrap().transition_count(), 6);
     }
 }
+
+#[test]
+fn half_a_unit_of_the_last_place_is_rounding() {
+    let scratch = Scratch::new();
+    for values in [["0.33333"; 3], ["0.3333"; 3], ["[0.3334,0.5]", "[0.3333,0.5]", "[0.3334,0.5]"]] {
+        put_row(&scratch, &values);
+        assert_eq!(scratch.read("m.tra").transition_count(), 6);
+        assert!(scratch.warnings().contains("3 rounded values"), "{values:?}");
+    }
+    put_row(&scratch, &["0.33333"; 3]);
+    assert_eq!(first_row(&scratch.read("m.tra")), "[1/3, 1/3] [1/3, 1/3] [1/3, 1/3]");
+    put_row(&scratch, &["0.33333", "0.33333", "0.33332"]);
+    scratch.refuses("m.tra", &["2e-5 below 1", "--repair 1e-5"]);
+}
+
+#[test]
+fn an_end_just_outside_its_interval_is_raised() {
+    let scratch = Scratch::new();
+    for (written, meant) in [
+        ("[1.0e-12,3.2e-19]", "[1/1000000000000, 1/1000000000000] "),
+        ("[-1e-17,0.25]", "[0, 0.25] "),
+        ("-1e-17", "[1, 1]"),
+    ] {
+        put_row(&scratch, &[written, "[0,1]"]);
+        assert!(first_row(&scratch.read("m.tra")).starts_with(meant), "{written}");
+        assert!(scratch.warnings().contains("rounded values"));
+        assert!(scratch.run("info m.tra --exact-numbers").err.contains("without --exact-numbers"));
+    }
+    put_row(&scratch, &["[0.0001,3.2e-19]", "[0,1]"]);
+    scratch.refuses("m.tra", &["the interval [0.0001, 3.2e-19] is empty", "--repair 1e-4"]);
+    scratch.succeed("info m.tra --repair 1e-4");
+    put_row(&scratch, &["[-0.3333333333,1]", "[0,1]"]);
+    scratch.refuses("m.tra", &["the probability -0.3333333333 is negative"]);
+}
+
+#[test]
+fn repair_allows_a_miss_for_each_entry() {
+    let scratch = Scratch::new();
+    put_row(&scratch, &["[0.99996,1.0]", "[0.0001,0.0004]"]);
+    scratch.refuses("m.tra", &["1.00006", "--repair EPS"]);
+    let open = |miss: &str| {
+        let mut options = LoadOptions::default();
+        options.repair = Some(miss.parse().unwrap());
+        scratch.open("m.tra", &options).map(|model| first_row(&model)).map_err(|error| error.to_string())
+    };
+    assert_eq!(open("3e-5").unwrap(), "[49998/50003, 49998/50003] [5/50003, 5/50003]");
+    assert!(open("2.9e-5").unwrap_err().contains("above 1"));
+    for miss in ["-1e-4", "1"] {
+        assert!(open(miss).unwrap_err().contains("cannot repair"), "{miss}");
+    }
+}

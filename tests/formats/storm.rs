@@ -20,20 +20,22 @@ fn storm_is_there() -> bool {
     found
 }
 
+fn script() -> Command {
+    let mut command = Command::new("python3");
+    command.arg(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/formats/storm.py"));
+    command
+}
+
 fn check_quotients(kind: &str, source: &str, queries: &[&str]) {
     let scratch = Scratch::new();
     scratch.put("m.prism", source);
-    let outputs = ["q.drn", "q.umb"];
+    let outputs = ["q.drn", "q.drn.gz", "q.drn.xz", "q.umb"];
     for name in outputs {
         scratch.succeed(&format!("reduce m.prism -o {name}"));
     }
     assert!(scratch.read("q.drn").state_count() < scratch.read("m.prism").state_count());
-    let mut command = Command::new("python3");
-    command
-        .arg(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/formats/storm.py"))
-        .arg(kind)
-        .args(queries)
-        .arg("--");
+    let mut command = script();
+    command.arg(kind).args(queries).arg("--");
     let done =
         command.args(["m.prism"].iter().chain(&outputs).map(|name| scratch.path(name))).output().unwrap();
     let printed = String::from_utf8_lossy(&done.stdout);
@@ -61,8 +63,27 @@ fn storm_finds_the_values_of_the_original_in_our_quotients() {
     check_quotients("interval", &courier, &[reach[0], reach[1], "R{\"cost\"}min=? [F \"goal\" | \"lost\"]"]);
     let die = "module die s : [0..3]; odd : bool; t : [-1..0];
         [] s<2 -> 1/3:(s'=s+1)&(odd'=!odd) + 1/2:(s'=0)&(t'=0) + 1/6:(s'=3); [] s>=2 -> true; endmodule
-        label \"goal\" = s=2; label \"lost\" = s=3; rewards s<2 : 1/3; endrewards";
+        label \"goal\" = s=2; label \"lost\" = s=3; rewards s<2 : 1/3; [] s=0 : 2; endrewards";
     for kind in ["dtmc", "mdp"] {
         check_quotients("point", &format!("{kind} {die}"), &[reach[0], "Rmin=? [F \"goal\" | \"lost\"]"]);
+    }
+}
+
+#[test]
+fn we_load_the_archives_that_storm_loads() {
+    if !storm_is_there() {
+        return;
+    }
+    let scratch = Scratch::new();
+    scratch.put(
+        "m.prism",
+        "mdp module m s : [0..2]; [] s=0 -> 0.25:(s'=1) + 0.75:(s'=2); [] s>0 -> true; endmodule label \"goal\" = s=1;",
+    );
+    let files = ["m.prism", "m.drn.gz", "m.drn.xz"];
+    let done = script().arg("export").args(files.map(|name| scratch.path(name))).output().unwrap();
+    assert!(done.status.success(), "{}", String::from_utf8_lossy(&done.stderr));
+    for (name, magic) in [("m.drn.gz", &b"\x1f\x8b"[..]), ("m.drn.xz", b"\xfd7zXZ")] {
+        assert!(scratch.get(name).starts_with(magic), "{name}");
+        scratch.has_value(name, "Pmax=? [F \"goal\"]", 0.25);
     }
 }

@@ -119,6 +119,27 @@ impl Scratch {
         assert_eq!(outcome.status, 0, "{arguments}\n{}{}", outcome.out, outcome.err);
         outcome
     }
+
+    /// Asserts the value of `property`; `arguments` name the model and its options.
+    #[track_caller]
+    pub fn has_value(&self, arguments: &str, property: &str, expected: f64) {
+        self.put("asked.props", property);
+        let report = self.succeed(&format!("check {arguments} --props asked.props --json")).out;
+        let report: serde_json::Value = serde_json::from_str(&report).unwrap();
+        let found = report["results"][0]["value"].as_f64().unwrap();
+        assert!((found - expected).abs() <= 1e-6 * expected.abs(), "{arguments}: {found}, not {expected}");
+    }
+}
+
+/// A plain tar archive of these files.
+pub fn tar(files: &[(&str, &[u8])]) -> Vec<u8> {
+    let mut archive = tar::Builder::new(Vec::new());
+    for (name, content) in files {
+        let mut header = tar::Header::new_gnu();
+        header.set_size(content.len() as u64);
+        archive.append_data(&mut header, name, *content).unwrap();
+    }
+    archive.into_inner().unwrap()
 }
 
 pub fn gzip(bytes: &[u8]) -> Vec<u8> {

@@ -56,7 +56,7 @@ fn rationals_of_any_size_are_exact() {
 }
 
 #[test]
-fn rewards_on_branches_count_only_if_they_agree() {
+fn rewards_on_branches_count_by_their_mean_unless_nature_decides_it() {
     let declare = |index: &mut Value| {
         index["annotations"] =
             json!({"rewards": {"r": {"applies-to": ["branches"], "type": {"type": "double"}}}});
@@ -64,8 +64,16 @@ fn rewards_on_branches_count_only_if_they_agree() {
     let file = "annotations/rewards/r/branches/values.bin";
     let model = chain(declare, &[(file, doubles(&[2.0, 2.0, 0.0]))]).read("m.umb");
     assert_eq!(model.choices(StateId(0)).next().unwrap().rewards(), [2.into()]);
-    chain(declare, &[(file, doubles(&[2.0, 3.0, 0.0]))])
-        .refuses("m.umb", &["differ by successor", "state 0"]);
+    let differing = (file, doubles(&[2.0, 3.0, 0.0]));
+    let model = chain(declare, std::slice::from_ref(&differing)).read("m.umb");
+    assert_eq!(model.choices(StateId(0)).next().unwrap().rewards(), ["2.75".parse().unwrap()]);
+
+    let with_intervals = |index: &mut Value| {
+        declare(index);
+        index["transition-system"]["branch-probability-type"] = json!({"type": "double-interval"});
+    };
+    let ends = ("branch-to-probability.bin", doubles(&[0.25, 0.5, 0.5, 0.75, 1.0, 1.0]));
+    chain(with_intervals, &[differing, ends]).refuses("m.umb", &["differ by successor", "state 0"]);
 }
 
 #[test]

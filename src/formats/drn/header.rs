@@ -5,6 +5,7 @@ use crate::error::Result;
 use crate::formats::assembler::Declared;
 use crate::formats::io::{Cursor, Input, Lines, decode};
 use crate::formats::names::noted_mode;
+use crate::formats::numbers::NumberReader;
 use crate::store::{Header, ModelKind};
 
 #[derive(Default)]
@@ -31,7 +32,7 @@ enum Section {
 
 impl Preamble {
     /// Reads up to and including `@model`.
-    pub(super) fn read(input: &Input, lines: &mut Lines<'_>) -> Result<Self> {
+    pub(super) fn read(input: &Input, lines: &mut Lines<'_>, numbers: &mut NumberReader) -> Result<Self> {
         let mut preamble = Self::default();
         let (mut seen, mut open, mut typed) = (Vec::new(), None, false);
         while let Some(mut line) = lines.next()? {
@@ -65,7 +66,9 @@ impl Preamble {
             }
             let section = open.take().ok_or_else(|| line.expected("a DRN section such as `@type: MDP`"))?;
             typed |= section == Section::Type;
-            preamble.content(section, line)?;
+            preamble.content(section, line, numbers)?;
+            // The only section with several lines.
+            open = Some(section).filter(|&section| section == Section::Placeholders);
         }
         Err(input.error(if seen.is_empty() {
             "the file is empty"
@@ -85,7 +88,7 @@ impl Preamble {
         Ok(())
     }
 
-    fn content(&mut self, section: Section, mut line: Cursor<'_>) -> Result<()> {
+    fn content(&mut self, section: Section, mut line: Cursor<'_>, numbers: &mut NumberReader) -> Result<()> {
         let start = line;
 
         match section {
@@ -111,8 +114,9 @@ impl Preamble {
                 self.header.intervals |= name.ends_with("interval");
                 self.rational = matches!(numbers, "rational" | "exact");
             }
-            Section::Parameters | Section::Placeholders => {
-                let error = start.error("parametric models and placeholders are not supported");
+            Section::Placeholders => numbers.define_placeholder(&mut line)?,
+            Section::Parameters => {
+                let error = start.error("parametric models are not supported");
                 return Err(error.help("give the parameters values, and export again"));
             }
             Section::Rewards => {

@@ -6,7 +6,7 @@ mod valuation;
 mod write;
 
 pub(super) use read::read;
-pub(super) use write::write;
+pub(super) use write::{write, write_archive};
 
 /// The action name of an unnamed choice.
 const NO_ACTION: &str = "__NOLABEL__";

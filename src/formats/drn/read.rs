@@ -4,21 +4,22 @@ use super::header::Preamble;
 use super::{NO_ACTION, valuation};
 use crate::error::{Error, Result};
 use crate::formats::assembler::{Assembler, Branch, Declared, miscount, remember};
-use crate::formats::io::{Cursor, Input, decode};
+use crate::formats::io::{Cursor, Input};
 use crate::formats::valuations::Valuations;
 use crate::id::StateId;
 use crate::intern::{Memo, Pool};
-use crate::number::Repairs;
+use crate::number::{Repairs, Tolerance};
 use crate::store::{ActionId, LabelId, Model, ModelKind, RewardsId, StoreWriter, Tag, TagId};
 use crate::system::{Buffer, Context};
 
-pub(crate) fn read(input: &Input, exact: bool, context: &Context) -> Result<(Model, Repairs)> {
+pub(crate) fn read(input: &Input, tolerance: &Tolerance, context: &Context) -> Result<(Model, Repairs)> {
     let mut lines = input.lines()?;
-    let preamble = Preamble::read(input, &mut lines)?;
+    let mut model = Assembler::new(tolerance, context)?;
+    let preamble = Preamble::read(input, &mut lines, &mut model.numbers)?;
     let states = preamble.states.ok_or_else(|| input.error("`@nr_states` must come before `@model`"))?;
     let mut reader = Reader {
         input,
-        model: Assembler::new(exact, context)?,
+        model,
         states,
         limit: states.limit(),
         labels: Pool::default(),
@@ -94,7 +95,7 @@ impl Reader<'_> {
         line.expect(":")?;
         let (ends, brackets) = self.model.numbers.parse_interval(&mut line)?;
         self.preamble.header.intervals |= brackets;
-        self.model.branches.push(Branch { ends, line: line.number(), target, action });
+        self.model.push_branch(Branch { ends, line: line.number(), target, action })?;
         line.finish()
     }
 
@@ -179,7 +180,10 @@ impl Reader<'_> {
     fn parse_action(&mut self, mut line: Cursor<'_>) -> Result<(ActionId, RewardsId, Repairs)> {
         let name = match line.peek() {
             Some(b'"') => line.name()?,
-            _ => decode(line.until(|byte| byte == b'[')).into_owned(),
+            _ => {
+                let word = line.until(|byte| byte == b'[');
+                line.decode_name(word).into_owned()
+            }
         };
         let action = self.model.store.tables.add_action(if name == NO_ACTION { "" } else { &name });
         let (rewards, repairs) = self.parse_rewards(&mut line)?;
@@ -189,6 +193,10 @@ impl Reader<'_> {
     fn valuation(&mut self, line: Cursor<'_>) -> Result<()> {
         let Ok(valuations) = &mut self.valuations else { return Ok(()) };
         if valuations.len() + 1 == self.ids.len() && valuation::parse(line.rest(), valuations).is_some() {
+            if valuations.len() == 0 {
+                // For its warning: the names of the variables come from this line.
+                line.decode_name(line.rest());
+            }
             return valuations.end();
         }
         self.valuations = Err(line.number());
@@ -236,6 +244,8 @@ impl Reader<'_> {
     fn finish(mut self, context: &Context) -> Result<(Model, Repairs)> {
         // First, so that a cut-off file is not blamed for the half of its last row.
         self.check_counts()?;
+        // A cut can only have taken the choices of the last state.
+        self.model.counted = self.preamble.choices.is_some() || self.choice.is_some();
         self.end_state()?;
         if !self.ids.is_sorted_by(|a, b| a < b) {
             sort_states(&mut self.model.store, &self.ids, self.input, context)?;

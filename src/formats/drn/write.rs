@@ -5,13 +5,23 @@ use std::io;
 use num_integer::Integer;
 
 use super::{LABELS_NOTE, NO_ACTION};
-use crate::formats::io::{Sink, push_integer, write_states};
+use crate::formats::io::{Sink, push_integer, tar, write_states};
 use crate::formats::names::{Alphabet, quotient_note, used_actions};
 use crate::formats::row_cache::{Pieces, RowCache};
 use crate::formats::valuations::push_value;
 use crate::number::{Bounds, Entry, Int, Number};
 use crate::store::{Model, ModelKind, Pattern, RewardsId};
 use crate::system::Context;
+
+/// Writes a tar archive of the text, since Storm reads a compressed file only in that form.
+///
+/// The text is produced twice, first for its size. That costs less than compressing it, and no disk.
+pub(crate) fn write_archive(model: &Model, out: Sink<'_>, context: &Context) -> io::Result<()> {
+    let mut size = tar::Measure::default();
+    write(model, &mut size, &context.silent())?;
+    tar::append(out, "model.drn", size.0, |out| write(model, out, context))?;
+    tar::finish(out)
+}
 
 pub(crate) fn write(model: &Model, out: Sink<'_>, context: &Context) -> io::Result<()> {
     let header = model.header();

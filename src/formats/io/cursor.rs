@@ -2,6 +2,7 @@
 //!
 //! The scanners are always inlined: as calls, passing their results costs as much as their work.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use super::{Input, decode};
@@ -120,14 +121,20 @@ impl<'a> Cursor<'a> {
         Self { rest: &self.line[start..], ..*self }
     }
 
+    /// The text of a name in this line, with a warning if its encoding has to be guessed.
+    pub(crate) fn decode_name<'b>(&self, bytes: &'b [u8]) -> Cow<'b, str> {
+        self.input.decode_name(self.number, bytes)
+    }
+
     /// A word, or any text between double quotes.
     pub(crate) fn name(&mut self) -> Result<String> {
         let Some(inside) = self.rest.strip_prefix(b"\"") else {
-            return Ok(decode(self.word()).into_owned());
+            let word = self.word();
+            return Ok(self.decode_name(word).into_owned());
         };
         let length = memchr::memchr(b'"', inside).ok_or_else(|| self.error("the quote is never closed"))?;
         self.advance(length + 2);
-        Ok(decode(&inside[..length]).into_owned())
+        Ok(self.decode_name(&inside[..length]).into_owned())
     }
 
     /// The whole number that comes next, and its length.

@@ -4,14 +4,16 @@ mod cursor;
 mod input;
 mod lines;
 mod output;
+pub(super) mod tar;
+mod text;
 
 use std::path::{Path, PathBuf};
 
 pub(super) use cursor::Cursor;
-pub(crate) use input::read_text;
-pub(super) use input::{Input, decode};
+pub(super) use input::{Input, Position, decode};
 pub(super) use lines::Lines;
 pub(super) use output::{Sink, Staged, push_integer, write_states};
+pub(crate) use text::{read_source, read_text};
 
 /// Whether the path stands for standard input or output.
 pub(crate) fn is_standard_stream(path: &Path) -> bool {

@@ -33,8 +33,12 @@ impl Staged {
         }
         let mut file = OutputFile::create(path)?;
         let written = compress(&mut file, Compression::split(path).1, fill).and_then(|()| file.flush());
-        written.map_err(|cause| file.error(&cause))?;
-        Ok(Self(Some(file)))
+        match written {
+            Ok(()) => Ok(Self(Some(file))),
+            // The path names a pipe, as `/dev/stdout` may.
+            Err(cause) if cause.kind() == io::ErrorKind::BrokenPipe => Ok(Self(None)),
+            Err(cause) => Err(file.error(&cause)),
+        }
     }
 
     pub(crate) fn commit(self) -> Result<()> {

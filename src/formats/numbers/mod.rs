@@ -1,12 +1,14 @@
 //! Between the numbers in files, which may be rounded, and the exact ones of a model.
 
 mod literal;
+mod precision;
 mod reader;
 mod rounder;
 mod short;
 mod snap;
 
 pub(super) use literal::Literal;
+pub(super) use precision::rounding_error;
 pub(super) use reader::{NumberReader, Value};
 
 pub(super) use rounder::{Decimal, Rounder};

@@ -10,7 +10,7 @@ use super::short::{Short, canonical_row};
 use super::snap::{Snapped, snap};
 use crate::error::Result;
 use crate::formats::io::{Cursor, decode};
-use crate::intern::Pool;
+use crate::intern::{Map, Pool};
 use crate::number::{Bounds, Entry, Int, Number, Repairs};
 
 /// `numerator / (denominator * 10^places)`, not in lowest terms.
@@ -60,11 +60,34 @@ pub(crate) struct NumberReader {
     pub literal: bool,
     long: Pool<Number>,
     ends: Vec<[Short; 2]>,
+    /// What each `$name` of a DRN file stands for, and whether that had brackets.
+    placeholders: Map<Vec<u8>, ([Literal; 2], bool)>,
 }
 
 impl NumberReader {
     pub(crate) fn new(literal: bool) -> Self {
-        Self { literal, long: Pool::default(), ends: Vec::new() }
+        Self { literal, long: Pool::default(), ends: Vec::new(), placeholders: Map::default() }
+    }
+
+    /// Takes a line `$name : value`, after which `$name` may stand for that number or interval.
+    pub(crate) fn define_placeholder(&mut self, cursor: &mut Cursor<'_>) -> Result<()> {
+        let start = *cursor;
+        cursor.expect("$")?;
+        let name = cursor.until(|byte| byte == b':').to_vec();
+        cursor.expect(":")?;
+        let value = self.parse_interval(cursor)?;
+        match self.placeholders.insert(name, value) {
+            Some(_) => Err(start.error("this placeholder is defined twice")),
+            None => Ok(()),
+        }
+    }
+
+    #[cold]
+    fn parse_placeholder(&self, cursor: &mut Cursor<'_>) -> Result<([Literal; 2], bool)> {
+        let start = *cursor;
+        cursor.expect("$")?;
+        let known = self.placeholders.get(cursor.until(ends_number)).copied();
+        known.ok_or_else(|| start.error("no `@placeholders` section defines this name"))
     }
 
     /// A decimal or a fraction.
@@ -84,6 +107,14 @@ impl NumberReader {
     #[cold]
     fn parse_unusual(&mut self, cursor: &mut Cursor<'_>) -> Result<Literal> {
         let start = *cursor;
+        if cursor.peek() == Some(b'$') {
+            let ([lo, hi], _) = self.parse_placeholder(cursor)?;
+            return if lo == hi {
+                Ok(lo)
+            } else {
+                Err(start.error("an interval cannot be the end of another"))
+            };
+        }
         let part =
             |cursor: &mut Cursor<'_>| decode(cursor.until(|b| ends_number(b) || b == b'/')).into_owned();
         let mut text = part(cursor);
@@ -103,6 +134,9 @@ impl NumberReader {
     #[inline(always)]
     pub(crate) fn parse_interval(&mut self, cursor: &mut Cursor<'_>) -> Result<([Literal; 2], bool)> {
         if !cursor.eat("[") {
+            if cursor.peek() == Some(b'$') {
+                return self.parse_placeholder(cursor);
+            }
             let point = self.parse(cursor)?;
             return Ok(([point; 2], false));
         }
@@ -138,6 +172,20 @@ impl NumberReader {
             value.numerator = -&value.numerator;
         }
         value
+    }
+
+    /// The number that `literal` spells, for a message.
+    pub(crate) fn as_written(&mut self, literal: Literal) -> Number {
+        let usual = std::mem::replace(&mut self.literal, true);
+        let number = self.value(literal, &mut Repairs::default()).number();
+        self.literal = usual;
+        number
+    }
+
+    /// The probability of a branch, unless its interval has a width.
+    pub(crate) fn point(&self, ends: [Literal; 2]) -> Option<Number> {
+        let [lo, hi] = ends.map(|end| self.value(end, &mut Repairs::default()).number());
+        (lo == hi).then_some(lo)
     }
 
     /// As [`Self::value`] without the sign, if that fits machine words.
@@ -183,7 +231,8 @@ impl NumberReader {
         if lo != hi {
             let upper = self.value(hi, repairs).number();
             if upper != reward {
-                return Err(format!("interval rewards are not supported, and [{reward}, {upper}] is one"));
+                let (lo, hi) = (reward.spelled(), upper.spelled());
+                return Err(format!("interval rewards are not supported, and [{lo}, {hi}] is one"));
             }
         }
         Ok(reward)

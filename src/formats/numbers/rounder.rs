@@ -19,6 +19,8 @@ pub(crate) struct Rounder {
     as_read: NumberReader,
     inexact: AtomicBool,
     overflow: AtomicBool,
+    /// Whether the reader adds the widths to the lower bounds, in place of adding the upper bounds.
+    sums_widths: bool,
 }
 
 impl Rounder {
@@ -28,7 +30,13 @@ impl Rounder {
             as_read: NumberReader::new(false),
             inexact: false.into(),
             overflow: false.into(),
+            sums_widths: false,
         }
+    }
+
+    /// Rows also satisfy `sum(lo) + sum(hi - lo) >= 1` in doubles, which IntervalMDP.jl demands.
+    pub(crate) fn for_summed_widths() -> Self {
+        Self { sums_widths: true, ..Self::new() }
     }
 
     /// Lower and upper end of each entry. Without `intervals` both are the nearest double.
@@ -54,7 +62,7 @@ impl Rounder {
                 [end(&e.lo, Ordering::Greater, f64::next_down), end(&e.hi, Ordering::Less, f64::next_up)]
             })
             .collect();
-        let nudged = intervals && make_sums_reach_one(&mut row);
+        let nudged = intervals && make_sums_reach_one(&mut row, self.sums_widths);
         if !self.inexact.load(Relaxed) {
             let ends = row.iter().zip(&bounds.entries).flat_map(|([lo, hi], e)| [(*lo, &e.lo), (*hi, &e.hi)]);
             ends.filter(|(_, exact)| nudged || !is_short(exact))
@@ -95,13 +103,17 @@ fn compare(reader: &NumberReader, double: f64, numerator: &Int, denominator: &In
 }
 
 /// Widens all entries alike until the sums in doubles enclose 1, and says whether that was needed.
-fn make_sums_reach_one(row: &mut [[f64; 2]]) -> bool {
+fn make_sums_reach_one(row: &mut [[f64; 2]], sums_widths: bool) -> bool {
     let mut nudged = false;
     while row.iter().map(|ends| ends[0]).sum::<f64>() > 1.0 {
         row.iter_mut().for_each(|ends| ends[0] = ends[0].next_down().max(0.0));
         nudged = true;
     }
-    while row.iter().map(|ends| ends[1]).sum::<f64>() < 1.0 {
+    let falls_short = |row: &[[f64; 2]]| {
+        let sum = |term: fn(&[f64; 2]) -> f64| row.iter().map(term).sum::<f64>();
+        sum(|[_, hi]| *hi) < 1.0 || (sums_widths && sum(|[lo, _]| *lo) + sum(|[lo, hi]| hi - lo) < 1.0)
+    };
+    while falls_short(row) {
         row.iter_mut().for_each(|ends| ends[1] = ends[1].next_up().min(1.0));
         nudged = true;
     }
@@ -134,7 +146,7 @@ mod tests {
             let weights: Vec<Int> = (0..random.usize(1..30)).map(|_| random.i32(1..50).into()).collect();
             let entries = weights.iter().map(|weight| Entry { lo: weight.clone(), hi: weight.clone() });
             let bounds = Bounds { unit: weights.iter().sum(), entries: entries.collect() };
-            let row = Rounder::new().row(&bounds, true);
+            let row = Rounder::for_summed_widths().row(&bounds, true);
             for (ends, exact) in row.iter().zip(bounds.intervals()) {
                 let written: Interval =
                     format!("[{},{}]", Decimal(ends[0]), Decimal(ends[1])).parse().unwrap();
@@ -142,6 +154,7 @@ mod tests {
             }
             let sum = |side: usize| row.iter().map(|ends| ends[side]).sum::<f64>();
             assert!(sum(0) <= 1.0 && sum(1) >= 1.0);
+            assert!(sum(0) + row.iter().map(|[lo, hi]| hi - lo).sum::<f64>() >= 1.0);
         }
     }
 }

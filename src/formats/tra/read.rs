@@ -3,53 +3,74 @@
 use std::path::Path;
 
 use super::rewards::RewardFiles;
-use super::siblings::{Family, Kind};
-use super::states;
+use super::siblings::{Family, Kind, Part};
+use super::{combined, states};
 use crate::error::Result;
 use crate::formats::assembler::{Assembler, Branch, Declared, remember};
 use crate::formats::io::{Cursor, Input, decode};
-use crate::formats::records::{Record, Shape, Table, assemble};
+use crate::formats::records::{Assembled, Record, Shape, Table, assemble};
 use crate::id::StateId;
 use crate::intern::Memo;
-use crate::number::Repairs;
-use crate::store::{ActionId, Header, Model, ModelKind};
+use crate::number::{Repairs, Tolerance};
+use crate::store::{ActionId, Header, MAX_STATES, Model, ModelKind};
 use crate::system::Context;
 
-pub(crate) fn read(path: &Path, exact: bool, context: &Context) -> Result<(Model, Repairs)> {
+pub(crate) fn read(path: &Path, tolerance: &Tolerance, context: &Context) -> Result<(Model, Repairs)> {
     let input = Input::open(path, context)?;
     let family = Family::of(path)?;
-    let (members, doubtful) = family.as_ref().map_or((&[][..], &[][..]), |f| (&f.members, &f.doubtful));
-    family.as_ref().map_or(Ok(()), Family::check_unique)?;
+    if let Some(path) = family.as_ref().and_then(|family| family.doubtful.first()) {
+        let why = "it has a .tra of its own, or a lower number is missing";
+        context.warn(&format!("{} is not read as part of {}: {why}", path.display(), input.name()));
+    }
+    let parts = |storm| family.map_or(Ok(Vec::new()), |family| family.open(storm, context));
+    read_parts(&input, parts, "no .lab beside it", tolerance, context)
+}
 
-    let mut table = Transitions { intervals: false };
-    let (mut model, kind) = assemble(&mut table, &input, exact, context)?;
+pub(crate) fn read_combined(
+    input: &Input,
+    tolerance: &Tolerance,
+    context: &Context,
+) -> Result<(Model, Repairs)> {
+    let (transitions, parts) = combined::split(input)?;
+    read_parts(&transitions, |_| Ok(parts), "no section `# Labels`", tolerance, context)
+}
+
+/// `parts` is told whether the transitions are in Storm's format.
+fn read_parts(
+    input: &Input,
+    parts: impl FnOnce(bool) -> Result<Vec<Part>>,
+    without_labels: &str,
+    tolerance: &Tolerance,
+    context: &Context,
+) -> Result<(Model, Repairs)> {
+    let mut table = Transitions::default();
+    let Assembled { mut model, kind, parallel } = assemble(&mut table, input, tolerance, context)?;
     let mut header = Header { kind, intervals: table.intervals, ..Header::default() };
-    let mut rewards = RewardFiles::new(kind, context);
-    for sibling in members {
-        let file = Input::open(&sibling.path, context)?;
-        match sibling.kind {
-            Kind::Labels => header.labels = states::read_labels(&file, &mut model.store)?,
-            Kind::States => header.layout = states::read_valuations(&file, &mut model.store, context)?,
-            _ => rewards.read(&file, sibling, &mut model)?,
+    let parts = parts(table.storm)?;
+    let mut rewards = RewardFiles::new(kind, table.storm, &parallel, context);
+    for part in &parts {
+        match part.kind {
+            Kind::Labels => header.labels = states::read_labels(&part.input, &mut model.store)?,
+            Kind::States => header.layout = states::read_valuations(&part.input, &mut model.store, context)?,
+            _ => rewards.read(part, &mut model)?,
         }
     }
     header.rewards = rewards.into_names();
-    if !members.iter().any(|sibling| sibling.kind == Kind::Labels) {
+    if !parts.iter().any(|part| part.kind == Kind::Labels) {
         context.warn(&format!(
-            "{} has no .lab beside it: there are no labels, and state 0 is initial",
+            "{} has {without_labels}: there are no labels, and state 0 is initial",
             input.name()
         ));
         model.make_first_state_initial();
     }
-    if let Some(path) = doubtful.first() {
-        let why = "it has a .tra of its own, or a lower number is missing";
-        context.warn(&format!("{} is not read as part of {}: {why}", path.display(), input.name()));
-    }
-    Ok(model.finish(header, &input))
+    Ok(model.finish(header, input))
 }
 
+#[derive(Default)]
 struct Transitions {
     intervals: bool,
+    /// Whether the first line is the model's type, as Storm has it, in place of counts.
+    storm: bool,
 }
 
 impl Transitions {
@@ -69,7 +90,17 @@ impl Transitions {
 }
 
 fn parse_header(mut line: Cursor<'_>) -> Result<Shape> {
-    let states = Declared::parse(&mut line, "the number of states")?;
+    let mut rest = line;
+    let named = match &rest.word().to_ascii_lowercase()[..] {
+        b"dtmc" => Some(ModelKind::Dtmc),
+        b"mdp" => Some(ModelKind::Mdp),
+        b"ctmc" | b"ma" => return Err(line.error("models with continuous time are not supported")),
+        _ => None,
+    };
+    if let Some(kind) = named {
+        return rest.finish().map(|()| Shape { kind, states: None, choices: None, transitions: None });
+    }
+    let states = Some(Declared::parse(&mut line, "the number of states, `dtmc` or `mdp`")?);
     let second = Declared::parse(&mut line, "the number of choices or transitions")?;
     if !line.has_token() {
         return Ok(Shape { kind: ModelKind::Dtmc, states, choices: None, transitions: Some(second) });
@@ -99,13 +130,16 @@ impl Table for Transitions {
                 None => return Err(input.error("the file is empty")),
             }
         };
-        let (limit, mut actions) = (shape.states.limit(), Memo::<u8, ActionId>::default());
+        self.storm = shape.states.is_none();
+        let limit = |declared: Option<Declared>| declared.map_or(MAX_STATES as u32, Declared::limit);
+        let (choice_limit, limit) = (limit(shape.choices), limit(shape.states));
+        let mut actions = Memo::<u8, ActionId>::default();
         while let Some(mut line) = lines.next()? {
             if line.is_comment() {
                 continue;
             }
             let source = StateId(line.index("state", limit)?);
-            let choice = shape.choices.map_or(Ok(0), |choices| line.index("choice", choices.limit()))?;
+            let choice = if shape.kind == ModelKind::Mdp { line.index("choice", choice_limit)? } else { 0 };
             let target = StateId(line.index("state", limit)?);
             let (ends, brackets) = model.numbers.parse_interval(&mut line)?;
             self.intervals |= brackets;
@@ -117,7 +151,7 @@ impl Table for Transitions {
                     _ if !is_action_name(name) => {
                         return Err(line.back(name).expected("an action name or the end of the line"));
                     }
-                    _ => remember(&mut actions, name, model.store.tables.add_action(&decode(name))),
+                    _ => remember(&mut actions, name, model.store.tables.add_action(&line.decode_name(name))),
                 };
                 line.finish()?;
             }

@@ -1,19 +1,26 @@
 //! The `.srew` and `.trew` files, which add one reward structure to states that are already stored.
 
-use super::siblings::{Kind, Sibling};
+use super::parallel::{rows_between, shared_reward};
+use super::siblings::{Kind, Part};
 use crate::error::Result;
 use crate::formats::assembler::{Assembler, Declared, miscount, remember};
-use crate::formats::io::{Cursor, Input, decode};
+use crate::formats::io::{Cursor, Input};
 use crate::formats::numbers::Literal;
+use crate::formats::records::Record;
+use crate::formats::rewards::mean_reward;
 use crate::id::StateId;
 use crate::intern::{Map, Memo, Pool};
-use crate::number::{Number, Repairs};
-use crate::store::{ModelKind, PatternId, RewardsId, StoreWriter, Tables, Tag};
+use crate::number::{Interval, Number, Repairs};
+use crate::store::{BoundsId, ModelKind, PatternId, RewardsId, StoreWriter, Tables, Tag};
 use crate::system::{Buffer, Context};
 
 /// The reward structures read so far.
 pub(super) struct RewardFiles<'a> {
     kind: ModelKind,
+    /// Whether the model is in Storm's format, whose reward files have no counts.
+    storm: bool,
+    /// The rows by which a chain reaches one target under several actions.
+    parallel: &'a [Record],
     context: &'a Context,
     /// The number in the file names, and the name in their comments.
     structures: Vec<(usize, String)>,
@@ -30,58 +37,123 @@ struct Bookmark {
     word: usize,
 }
 
+/// The transition that a row is about, and the word of the store that holds its target.
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+struct Step {
+    word: u64,
+    source: StateId,
+    target: StateId,
+}
+
+/// A row about a step that has several actions.
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+struct SharedRow {
+    step: Step,
+    line: u64,
+    value: u64,
+}
+
 impl<'a> RewardFiles<'a> {
-    pub(super) fn new(kind: ModelKind, context: &'a Context) -> Self {
+    pub(super) fn new(kind: ModelKind, storm: bool, parallel: &'a [Record], context: &'a Context) -> Self {
         let values = Pool::from_rows(vec![Number::ZERO]);
-        Self { kind, context, structures: Vec::new(), values, spellings: Memo::default() }
+        let parallel = if kind == ModelKind::Dtmc { parallel } else { &[] };
+        Self { kind, storm, parallel, context, structures: Vec::new(), values, spellings: Memo::default() }
     }
 
     pub(super) fn into_names(self) -> Vec<String> {
         self.structures.into_iter().map(|(_, name)| name).collect()
     }
 
-    pub(super) fn read(&mut self, input: &Input, file: &Sibling, model: &mut Assembler<'_>) -> Result<()> {
-        let per_state = file.kind == Kind::StateRewards;
-        let (mut lines, mut name) = (input.lines()?, String::new());
-        let rows = loop {
-            match lines.next()? {
-                Some(line) if line.is_comment() => name = structure_name(line).unwrap_or(name),
-                Some(line) => break self.parse_header(input, line, per_state, model)?,
-                None => return Err(input.error("the file is empty")),
-            }
-        };
-        let structure = self.structure(input, file.number, name)?;
+    pub(super) fn read(&mut self, part: &Part, model: &mut Assembler<'_>) -> Result<()> {
+        let (input, per_state) = (&part.input, part.kind == Kind::StateRewards);
+        let (name, rows, header_end) = self.preamble(part, model)?;
+        let structure = self.structure(input, part.number, name)?;
+
         // A value for each state, or for each word of the store that holds a target.
         let places = if per_state { model.store.state_count() } else { model.store.words.len() };
         let mut rewards = Buffer::<u32>::zeroed(self.context.memory(), places)?;
-        let (mut found, mut bookmark) = (0, Bookmark { state: 0, choice: 0, word: 0 });
+        let mut shared = Buffer::new(self.context.memory());
+        let (mut lines, mut found, mut bookmark) =
+            (input.lines()?, 0, Bookmark { state: 0, choice: 0, word: 0 });
         while let Some(mut line) = lines.next()? {
-            if line.is_comment() {
+            if line.is_comment() || line.number() <= header_end {
                 continue;
             }
             found += 1;
             let state = line.index("state", model.store.state_count() as u32)?;
-            let place = if per_state {
-                Some(state as usize)
-            } else {
-                self.locate(&mut line, state, &mut bookmark, model)?
-            };
+            let step = if per_state { None } else { self.locate(&mut line, state, &mut bookmark, model)? };
             let value = self.parse_value(&mut line, model)?;
-            if let Some(place) = place {
-                if ![0, value].contains(&rewards[place]) {
-                    return Err(line.error_in_line("an earlier row gives another reward for the same place"));
+            let place = match step {
+                Some(step) if !rows_between(self.parallel, step.source, step.target).is_empty() => {
+                    shared.push(SharedRow { step, line: line.number(), value: value.into() })?;
+                    continue;
                 }
-                rewards[place] = value;
+                Some(step) => step.word as usize,
+                None if per_state => state as usize,
+                None => continue,
+            };
+            if ![0, value].contains(&rewards[place]) {
+                return Err(line.error_in_line("an earlier row gives another reward for the same place"));
             }
+            rewards[place] = value;
         }
-        if found != rows.count {
+        if let Some(rows) = rows.filter(|rows| rows.count != found) {
             return Err(miscount(input, rows, "rows", found));
         }
+
         if per_state {
             self.add_to_states(&rewards, structure, &mut model.store);
             return Ok(());
         }
+        self.share_out(input, &mut shared, &mut rewards, model)?;
         self.add_to_choices(input, &rewards, structure, &mut model.store)
+    }
+
+    /// The structure's name, the number of rows if it is declared, and the last line before the rows.
+    fn preamble(&self, part: &Part, model: &Assembler<'_>) -> Result<(String, Option<Declared>, u64)> {
+        let (mut lines, mut name, mut counted) = (part.input.lines()?, part.name.clone(), !self.storm);
+        while let Some(line) = lines.next()? {
+            if line.is_comment() {
+                // Only PRISM writes this comment, and it writes counts too.
+                if let Some(given) = structure_name(line) {
+                    (name, counted) = (given, true);
+                }
+            } else if counted {
+                let rows = self.parse_header(&part.input, line, part.kind == Kind::StateRewards, model)?;
+                return Ok((name, Some(rows), line.number()));
+            } else {
+                let typed =
+                    [&b"dtmc"[..], b"mdp"].contains(&&line.rest().trim_ascii_end().to_ascii_lowercase()[..]);
+                return Ok((name, None, if typed { line.number() } else { 0 }));
+            }
+        }
+        if counted { Err(part.input.error("the file is empty")) } else { Ok((name, None, 0)) }
+    }
+
+    /// Gives each step with several actions the mean of their rewards.
+    fn share_out(
+        &mut self,
+        input: &Input,
+        shared: &mut [SharedRow],
+        rewards: &mut [u32],
+        model: &Assembler<'_>,
+    ) -> Result<()> {
+        shared.sort_unstable_by_key(|row| (row.step.word, row.line));
+        for rows in shared.chunk_by(|a, b| a.step.word == b.step.word) {
+            let Step { word, source, target } = rows[0].step;
+            let given: Vec<Number> =
+                rows.iter().map(|row| self.values.get(row.value as u32).clone()).collect();
+            let mean = shared_reward(rows_between(self.parallel, source, target), &given, &model.numbers);
+            let mean = mean.map_err(|cause| {
+                input
+                    .error_at(rows[0].line, format!("the step from state {source} to {target} {cause}"))
+                    .help("give a row for each action, in the order of the .tra, or read the PRISM source")
+            })?;
+            rewards[word as usize] = self.values.intern(mean);
+        }
+        Ok(())
     }
 
     /// Checks the size of the model, and returns the number of rows.
@@ -126,14 +198,14 @@ impl<'a> RewardFiles<'a> {
         Ok(position)
     }
 
-    /// The word that holds the row's target; `None` if that was dropped for having no probability.
+    /// The step that the row is about; `None` if its target was dropped for having no probability.
     fn locate(
         &self,
         line: &mut Cursor<'_>,
         state: u32,
         mark: &mut Bookmark,
         model: &Assembler<'_>,
-    ) -> Result<Option<usize>> {
+    ) -> Result<Option<Step>> {
         let store = &model.store;
         let choice = if self.kind == ModelKind::Mdp { line.count("the number of a choice")? } else { 0 };
         let target = line.index("state", store.state_count() as u32)?;
@@ -148,7 +220,11 @@ impl<'a> RewardFiles<'a> {
             }
         }
         match store.words[mark.word + 1..][..length(mark.word)].binary_search(&target) {
-            Ok(at) => Ok(Some(mark.word + 1 + at)),
+            Ok(at) => Ok(Some(Step {
+                word: (mark.word + 1 + at) as u64,
+                source: StateId(state),
+                target: StateId(target),
+            })),
             Err(_) if model.dropped_successor => Ok(None),
             Err(_) => {
                 Err(line.error_in_line(format!("choice {choice} of state {state} does not lead to {target}")))
@@ -190,8 +266,17 @@ impl<'a> RewardFiles<'a> {
         }
     }
 
+    /// The expected reward of a choice whose successors earn `values`, unless nature decides it.
+    fn mean(&mut self, bounds: BoundsId, values: &[u32], tables: &Tables) -> Option<u32> {
+        let outcome = |(interval, &value): (Interval, &u32)| {
+            ((interval.lo == interval.hi).then_some(interval.lo), self.values.get(value).clone())
+        };
+        let outcomes: Vec<_> = tables.bounds(bounds).intervals().zip(values).map(outcome).collect();
+        mean_reward(&outcomes).map(|mean| self.values.intern(mean))
+    }
+
     fn add_to_choices(
-        &self,
+        &mut self,
         input: &Input,
         rewards: &[u32],
         structure: usize,
@@ -203,22 +288,22 @@ impl<'a> RewardFiles<'a> {
             while word < ends[1] as usize {
                 let old = tables.pattern(PatternId(store.words[word]));
                 let values = &rewards[word + 1..][..old.len as usize];
-                if let Some(&other) = values.iter().find(|&&other| other != values[0]) {
-                    let (state, a, b) =
-                        (StateId::at(state), self.values.get(values[0]), self.values.get(other));
-                    let message = format!(
-                        "rewards that differ by successor are not supported: choice {choice} of state {state} has {a} and {b}"
-                    );
-                    return Err(input
-                        .error(message)
-                        .help("give the same reward for every successor of a choice"));
+                let mut value = values[0];
+                if let Some(&other) = values.iter().find(|&&other| other != value) {
+                    value = self.mean(old.bounds, values, tables).ok_or_else(|| {
+                        let [a, b] = [value, other].map(|value| self.values.get(value).spelled());
+                        let message = format!(
+                            "rewards that differ by successor are not supported on intervals: choice {choice} of state {state} has {a} and {b}"
+                        );
+                        input.error(message).help("give the same reward for every successor of a choice")
+                    })?;
                 }
-                if values[0] != 0 {
+                if value != 0 {
                     let add = || {
-                        let rewards = self.extended(tables, old.rewards, structure, values[0]);
+                        let rewards = self.extended(tables, old.rewards, structure, value);
                         tables.add_pattern(old.action, rewards, old.bounds).0
                     };
-                    store.words[word] = *known.entry((store.words[word], values[0])).or_insert_with(add);
+                    store.words[word] = *known.entry((store.words[word], value)).or_insert_with(add);
                 }
                 (word, choice) = (word + 1 + values.len(), choice + 1);
             }
@@ -228,9 +313,11 @@ impl<'a> RewardFiles<'a> {
 }
 
 /// The name in `# Reward structure "name"`, where a colon may come before the name.
-fn structure_name(comment: Cursor<'_>) -> Option<String> {
-    let text = decode(comment.rest());
-    let rest = text.trim_start_matches('#').trim_start().strip_prefix("Reward")?.trim_start();
-    let name = rest.strip_prefix("structure")?.trim_start_matches([':', ' ', '\t']).trim_end();
-    Some(name.trim_matches('"').to_owned())
+pub(super) fn structure_name(mut comment: Cursor<'_>) -> Option<String> {
+    while comment.eat("#") {}
+    if !(comment.eat("Reward") && comment.eat("structure")) {
+        return None;
+    }
+    comment.eat(":");
+    Some(comment.decode_name(comment.rest().trim_ascii_end()).trim_matches('"').to_owned())
 }

@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::formats::assembler::remember;
-use crate::formats::io::{Cursor, Input, decode};
+use crate::formats::io::{Cursor, Input, Lines};
 use crate::formats::valuations::{Valuations, scan_value};
 use crate::id::StateId;
 use crate::intern::{Map, Memo, Pool};
@@ -17,11 +17,7 @@ pub(super) fn read_labels(input: &Input, store: &mut StoreWriter) -> Result<Vec<
     let mut header = input.lines()?;
     let mut line = loop {
         match header.next()? {
-            Some(line) if line.rest().starts_with(b"#DECLARATION") => {
-                return Err(line
-                    .error("this is Storm's label format, not PRISM's")
-                    .help("export the model as .drn"));
-            }
+            Some(line) if line.rest().starts_with(b"#DECLARATION") => return read_storm_labels(input, store),
             Some(line) if line.is_comment() => {}
             Some(line) => break line,
             None => return Err(input.error("the file is empty")),
@@ -55,6 +51,57 @@ pub(super) fn read_labels(input: &Input, store: &mut StoreWriter) -> Result<Vec<
         };
     }
     Ok(names.values().to_vec())
+}
+
+/// Storm lists the names between `#DECLARATION` and `#END`, and then each state with its names.
+fn read_storm_labels(input: &Input, store: &mut StoreWriter) -> Result<Vec<String>> {
+    let mut lines = input.lines()?;
+    let (names, mut key, mut tags) =
+        (declared_names(input, &mut lines)?, Vec::new(), Memo::<u8, TagId>::default());
+    let ids: Map<&str, LabelId> =
+        names.iter().enumerate().map(|(at, name)| (&name[..], LabelId::at(at))).collect();
+    while let Some(mut line) = lines.next()? {
+        if line.is_comment() {
+            continue;
+        }
+        let state = line.index("state", store.state_count() as u32)? as usize;
+        key.clear();
+        key.extend(store.tags[state].0.to_le_bytes().iter().chain(line.rest()));
+        if let Some(known) = tags.get(&key) {
+            store.tags[state] = known;
+            continue;
+        }
+        let mut tag = store.tables.tag(store.tags[state]).clone();
+        while line.has_token() {
+            let (start, name) = (line, line.name()?);
+            match ids.get(&name[..]) {
+                Some(&label) => tag.labels.push(label),
+                None if name == "init" => tag.initial = true,
+                None => return Err(start.error("`#DECLARATION` does not list this label")),
+            }
+        }
+        store.tags[state] = remember(&mut tags, &key, store.tables.add_tag(tag));
+    }
+    drop(ids);
+    Ok(names)
+}
+
+/// Reads up to and including `#END`, and returns all names but `init`.
+fn declared_names(input: &Input, lines: &mut Lines<'_>) -> Result<Vec<String>> {
+    let mut names = Pool::default();
+    while let Some(mut line) = lines.next()? {
+        line.eat("#DECLARATION");
+        while line.has_token() {
+            let name = line.name()?;
+            if name != "init" {
+                names.intern(name);
+            }
+        }
+        if line.eat("#END") {
+            return Ok(names.values().to_vec());
+        }
+    }
+    Err(input.error("`#DECLARATION` has no `#END`"))
 }
 
 fn with_labels(mut tag: Tag, mut line: Cursor<'_>, declared: &Map<u64, Option<LabelId>>) -> Result<Tag> {
@@ -113,12 +160,16 @@ fn declare_variables(mut line: Cursor<'_>, valuations: &mut Valuations) -> Resul
     while !line.eat(")") {
         if !valuations.variables.is_empty() {
             line.expect(",")?;
+            if line.eat(")") {
+                break;
+            }
         }
         let (start, name) = (line, line.until(|byte| matches!(byte, b',' | b')')));
         if name.is_empty() || names.intern(name) as usize != valuations.variables.len() {
             return Err(start.expected("the name of another variable"));
         }
-        valuations.declare(decode(name).into_owned(), false);
+        // Python prints the strings of a tuple in quotes.
+        valuations.declare(line.decode_name(name).trim_matches('\'').to_owned(), false);
     }
     line.finish()
 }
@@ -144,6 +195,10 @@ fn parse_valuation(mut line: Cursor<'_>, valuations: &mut Valuations) -> Result<
         }
         valuations.push(position, value);
         line.advance(line.rest().len() - rest.len());
+    }
+    // Python ends a tuple of one item with a comma.
+    if line.peek() == Some(b',') && line.rest()[1..].trim_ascii_start().starts_with(b")") {
+        line.advance(1);
     }
     line.expect(")")?;
     line.finish().map(|()| true)

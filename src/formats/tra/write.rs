@@ -9,6 +9,7 @@ use crate::error::{Error, Result};
 use crate::formats::io::{Sink, Staged, push_integer, write_states};
 use crate::formats::names::{Alphabet, used_actions};
 use crate::formats::numbers::{Decimal, Rounder};
+use crate::formats::rewards::needs_state_rewards;
 use crate::formats::row_cache::{Pieces, RowCache};
 use crate::formats::valuations::push_value;
 use crate::id::StateId;
@@ -40,10 +41,11 @@ impl Plan {
                 );
                 return Err(Error::input(message).help("choose another name or folder"));
             }
-            files.extend(
-                [Kind::StateRewards, Kind::ChoiceRewards]
-                    .map(|kind| (family.path(kind, number), kind, structure)),
-            );
+            files.push((family.path(Kind::StateRewards, number), Kind::StateRewards, structure));
+            // Even an empty `.trew` would make PRISM refuse every reward query.
+            if !needs_state_rewards(header) {
+                files.push((family.path(Kind::ChoiceRewards, number), Kind::ChoiceRewards, structure));
+            }
         }
         if files.iter().any(|file| file.0 == path) {
             return Err(Error::input(format!("{} is the name of a sibling file", path.display()))
@@ -214,9 +216,8 @@ impl Writer<'_> {
                 reward => ends.push(format_args!(" {}\n", Decimal(rounder.reward(reward)))),
             }
         }
-        if !name.is_empty() {
-            writeln!(out, "# Reward structure \"{name}\"")?;
-        }
+        let name = if name.is_empty() { String::new() } else { format!(" \"{name}\"") };
+        writeln!(out, "# Reward structure{name}")?;
         if kind == Kind::StateRewards {
             let end = |state| Some(ends.get(model.tag(state).rewards.index())).filter(|end| !end.is_empty());
             writeln!(

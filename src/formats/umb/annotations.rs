@@ -8,6 +8,7 @@ use super::{INITIAL, UNNAMED, annotation_file};
 use crate::error::Result;
 use crate::formats::assembler::{Assembler, remember};
 use crate::formats::numbers::Literal;
+use crate::formats::rewards::mean_reward;
 use crate::intern::Memo;
 use crate::number::{Number, Repairs};
 use crate::store::{ActionId, LabelId, RewardsId, Tables, Tag, TagId};
@@ -133,7 +134,7 @@ impl<'a> Rewards<'a> {
         self.vector(model)
     }
 
-    /// A reward that all `branches` have counts as the choice's.
+    /// What the `branches`, which are the open ones of `model`, earn on average counts as the choice's.
     pub(super) fn of_choice(
         &mut self,
         choice: usize,
@@ -142,15 +143,14 @@ impl<'a> Rewards<'a> {
     ) -> Result<RewardsId, String> {
         self.terms.clear();
         for &Structure { encoding, choices, branches: array, .. } in &self.structures {
-            let first = term(encoding, array, branches.start, model)?;
+            let mut earned = term(encoding, array, branches.start, model)?;
             for branch in branches.clone().skip(1).take_while(|_| array.is_some()) {
-                let other = term(encoding, array, branch, model)?;
-                let value = |ends| model.numbers.reward(ends, &mut Repairs::default());
-                if other != first && value(other)? != value(first)? {
-                    return Err("rewards that differ by successor are not supported".to_owned());
+                if term(encoding, array, branch, model)? != earned {
+                    earned = mean_term(encoding, array, branches.clone(), model)?;
+                    break;
                 }
             }
-            self.terms.extend([term(encoding, choices, choice, model)?, first]);
+            self.terms.extend([term(encoding, choices, choice, model)?, earned]);
         }
         self.vector(model)
     }
@@ -184,6 +184,23 @@ fn term(
 ) -> Result<[Literal; 2], String> {
     let Some(array) = array else { return Ok([Literal::ZERO; 2]) };
     encoding.get(array, index, &mut model.numbers).ok_or_else(|| "a reward is not a finite number".to_owned())
+}
+
+fn mean_term(
+    encoding: Encoding,
+    array: Option<&[u8]>,
+    branches: Range<usize>,
+    model: &mut Assembler<'_>,
+) -> Result<[Literal; 2], String> {
+    let mut outcomes = Vec::new();
+    for (at, branch) in branches.enumerate() {
+        let ends = term(encoding, array, branch, model)?;
+        let reward = model.numbers.reward(ends, &mut model.repairs)?;
+        outcomes.push((model.numbers.point(model.branches[at].ends), reward));
+    }
+    let mean =
+        mean_reward(&outcomes).ok_or("rewards that differ by successor are not supported on intervals")?;
+    Ok([model.numbers.exact(mean); 2])
 }
 
 /// The action of each choice, or of each branch.

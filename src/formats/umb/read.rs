@@ -11,11 +11,11 @@ use crate::formats::assembler::{Assembler, Branch};
 use crate::formats::io::Input;
 use crate::formats::names::noted_mode;
 use crate::id::StateId;
-use crate::number::Repairs;
+use crate::number::{Repairs, Tolerance};
 use crate::store::{ActionId, Header, Model, ModelKind, StoreWriter};
 use crate::system::Context;
 
-pub(crate) fn read(input: &Input, exact: bool, context: &Context) -> Result<(Model, Repairs)> {
+pub(crate) fn read(input: &Input, tolerance: &Tolerance, context: &Context) -> Result<(Model, Repairs)> {
     let archive = Archive::unpack(input, context)?;
     let index = parse_index(&archive)?;
     let (kind, encoding) = model_type(&index).map_err(|cause| archive.error(cause))?;
@@ -27,7 +27,8 @@ pub(crate) fn read(input: &Input, exact: bool, context: &Context) -> Result<(Mod
     let choices = archive.ranges(STATE_CHOICES, system.states, system.choices)?;
     StoreWriter::check_state_count(system.states as usize)?;
 
-    let mut model = Assembler::new(exact, context)?;
+    let mut model = Assembler::new(tolerance, context)?;
+    model.counted = true;
     let mut labels = Labels::new(&archive, &index)?;
     let tables = &mut model.store.tables;
     let mut reader = Reader {
@@ -147,7 +148,7 @@ impl Reader<'_> {
             let ends = self.encoding.get(self.probabilities, branch, &mut model.numbers);
             let ends = ends.ok_or_else(|| refuse("a probability is not a finite number"))?;
             let action = self.branch_actions.of(branch, &mut model.store.tables);
-            model.branches.push(Branch { ends, line: 0, target: StateId(target as u32), action });
+            model.push_branch(Branch { ends, line: 0, target: StateId(target as u32), action })?;
         }
         let first = model.branches.first().ok_or_else(|| refuse("it has no branches"))?.action;
         let mut action = self.choice_actions.of(choice, &mut model.store.tables);

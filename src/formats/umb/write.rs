@@ -10,15 +10,14 @@ use super::{
     CHOICE_BRANCHES, INDEX, INITIAL, PROBABILITIES, STATE_CHOICES, TARGETS, UNNAMED, VALUATIONS,
     annotation_file,
 };
-use crate::formats::io::{Sink, write_states};
+use crate::formats::io::{Sink, tar, write_states};
 use crate::formats::names::{quotient_note, used_actions};
 use crate::formats::numbers::Rounder;
+use crate::formats::rewards::has_choice_rewards;
 use crate::formats::row_cache::RowCache;
 use crate::id::StateId;
 use crate::store::{LabelId, Model, ModelKind, RawChoice, RewardsId, Tag};
 use crate::system::Context;
-
-const BLOCK: usize = 512;
 
 pub(crate) fn write(model: &Model, out: Sink<'_>, context: &Context) -> io::Result<()> {
     let (mut actions, positions) = used_actions(model);
@@ -54,7 +53,7 @@ pub(crate) fn write(model: &Model, out: Sink<'_>, context: &Context) -> io::Resu
             })
         })?;
     }
-    writer.out.write_all(&[0; 2 * BLOCK])?;
+    tar::finish(&mut writer.out)?;
     writer.out.flush()?;
     writer.rounder.finish(context)
 }
@@ -89,7 +88,8 @@ fn index(model: &Model, actions: usize, labels: &[String], rewards: &[String], p
         }
     };
     add("aps", labels, &header.labels, &["states"], Type::new("bool", 1));
-    add("rewards", rewards, &header.rewards, &["states", "choices"], Type::new("double", 64));
+    let earners: Vec<&str> = ["states"].into_iter().chain(choice_earners(model)).collect();
+    add("rewards", rewards, &header.rewards, &earners, Type::new("double", 64));
     let probability =
         if header.intervals { Type::new("double-interval", 128) } else { Type::new("double", 64) };
     Index {
@@ -114,6 +114,14 @@ fn index(model: &Model, actions: usize, labels: &[String], rewards: &[String], p
     }
 }
 
+/// The entities that carry the rewards of choices. On a chain, PRISM passes over those of `choices`.
+fn choice_earners(model: &Model) -> Option<&'static str> {
+    match model.header().kind {
+        ModelKind::Mdp => Some("choices"),
+        ModelKind::Dtmc => has_choice_rewards(model).then_some("branches"),
+    }
+}
+
 fn all_choices(model: &Model) -> impl Iterator<Item = RawChoice<'_>> {
     model.states().flat_map(|state| model.rows().choices(state))
 }
@@ -133,7 +141,7 @@ impl<'a> Writer<'a> {
         size: u64,
         fill: impl FnOnce(&mut BufWriter<Sink<'a>>) -> io::Result<()>,
     ) -> io::Result<()> {
-        append(&mut self.out, name, size, fill)
+        tar::append(&mut self.out, name, size, fill)
     }
 
     fn array<const N: usize>(
@@ -185,7 +193,7 @@ impl<'a> Writer<'a> {
             })
         })?;
         let (rounder, ends) = (&self.rounder, if intervals { 2 } else { 1 });
-        append(&mut self.out, PROBABILITIES, 8 * ends as u64 * count, |out| {
+        tar::append(&mut self.out, PROBABILITIES, 8 * ends as u64 * count, |out| {
             write_states(model, out, context, |cache: &mut RowCache, state, bytes| {
                 for choice in rows.choices(state) {
                     let row = cache.row(model, choice, |bounds, pieces| {
@@ -222,26 +230,13 @@ impl<'a> Writer<'a> {
         let doubles: Vec<[u8; 8]> = (0..model.tables().reward_vector_count()).map(double).collect();
         let values = model.states().map(|state| doubles[model.tag(state).rewards.index()]);
         self.array(&annotation_file("rewards", identifier, "states"), model.state_count() as u64, values)?;
-        let values = all_choices(model).map(|choice| doubles[choice.pattern.rewards.index()]);
-        self.array(&annotation_file("rewards", identifier, "choices"), model.choice_count(), values)
+        let Some(entities) = choice_earners(model) else { return Ok(()) };
+        let per_branch = model.header().kind == ModelKind::Dtmc;
+        let values = all_choices(model).flat_map(|choice| {
+            let copies = if per_branch { choice.targets.len() } else { 1 };
+            std::iter::repeat_n(doubles[choice.pattern.rewards.index()], copies)
+        });
+        let count = if per_branch { model.transition_count() } else { model.choice_count() };
+        self.array(&annotation_file("rewards", identifier, entities), count, values)
     }
-}
-
-/// One member of the tar, with no date or owner, so that equal models give equal bytes.
-fn append<W: Write>(
-    out: &mut W,
-    name: &str,
-    size: u64,
-    fill: impl FnOnce(&mut W) -> io::Result<()>,
-) -> io::Result<()> {
-    let mut header = tar::Header::new_ustar();
-    header.set_path(name)?;
-    header.set_size(size);
-    header.set_mode(0o644);
-    header.set_uid(0);
-    header.set_gid(0);
-    header.set_cksum();
-    out.write_all(header.as_bytes())?;
-    fill(out)?;
-    out.write_all(&[0; BLOCK][..(size.next_multiple_of(BLOCK as u64) - size) as usize])
 }

@@ -1,0 +1,72 @@
+//! Whole texts as people save them: compressed or not, in any usual encoding.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use super::input::{Stream, decompressed, legacy_name, read_error, shown, transcoded};
+use super::{decode, is_standard_stream};
+use crate::error::{Error, Result};
+use crate::system::Context;
+
+/// Places in a text are 32 bits wide.
+const LONGEST: u64 = 1 << 30;
+/// Decoding can triple a text, and it is copied on its way to the parser.
+const COPIES: u64 = 8;
+
+/// The text, with lines that end in `\n`, for a caller that has no memory limit.
+pub(crate) fn read_text(path: &Path) -> Result<String> {
+    read_bytes(path, u64::MAX).map(|bytes| decode_text(&bytes))
+}
+
+/// As [`read_text`], within the memory limit, and with a warning if a name may be garbled.
+pub(crate) fn read_source(path: &Path, context: &Context) -> Result<String> {
+    let bytes = read_bytes(path, context.memory_limit())?;
+    if let Some((line, name)) = first_legacy_name(&bytes) {
+        context.warn(&legacy_name(&shown(path).to_string_lossy(), line, &decode(name)));
+    }
+    Ok(decode_text(&bytes))
+}
+
+fn read_bytes(path: &Path, memory_limit: u64) -> Result<Vec<u8>> {
+    let (most, name) = (LONGEST.min(memory_limit / COPIES), shown(path));
+    let mut bytes = Vec::new();
+    let mut read = || {
+        let stream: Stream<'_> =
+            if is_standard_stream(path) { Box::new(io::stdin()) } else { Box::new(File::open(path)?) };
+        transcoded(decompressed(stream, memory_limit)?)?.take(most + 1).read_to_end(&mut bytes)
+    };
+    if read().map_err(|cause| read_error(name, &cause))? as u64 <= most {
+        return Ok(bytes);
+    }
+    let (what, advice) = match most {
+        LONGEST => ("the limit of 1 GiB for a source", "list a model of this size as .drn or .umb"),
+        _ => (
+            "what the memory limit allows for a source",
+            "raise --memory-limit, or list the model as .drn or .umb",
+        ),
+    };
+    Err(Error::resource(format!("{} is longer than {what}", name.display())).help(advice))
+}
+
+fn decode_text(bytes: &[u8]) -> String {
+    // Piece by piece, so that a comment in Latin-1 does not garble a quoted name in UTF-8.
+    let text: String = bytes.split_inclusive(|byte| b"\n\r\"".contains(byte)).map(decode).collect();
+    text.trim_end_matches('\x1a').replace("\r\n", "\n").replace('\r', "\n")
+}
+
+/// The first quoted name outside a comment that is not UTF-8, and its line.
+fn first_legacy_name(bytes: &[u8]) -> Option<(u64, &[u8])> {
+    str::from_utf8(bytes).err()?;
+    let ending = if bytes.contains(&b'\n') { b'\n' } else { b'\r' };
+    (1..).zip(bytes.split(|&byte| byte == ending)).find_map(|(number, line)| {
+        let mut pieces = line.split(|&byte| byte == b'"');
+        while memchr::memmem::find(pieces.next()?, b"//").is_none() {
+            let name = pieces.next()?;
+            if str::from_utf8(name).is_err() {
+                return Some((number, name));
+            }
+        }
+        None
+    })
+}

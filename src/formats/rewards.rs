@@ -1,0 +1,65 @@
+//! Moves rewards between branches, choices and states, where that keeps every expected total.
+
+use std::borrow::Cow;
+
+use crate::error::Result;
+use crate::intern::Map;
+use crate::number::Number;
+use crate::store::{Header, Model, ModelKind, RewardsId, StoreWriter, Tag};
+use crate::system::Context;
+
+/// The expected reward of `outcomes`, each a probability and a reward.
+///
+/// A probability is `None` if its interval has a width; then the result is `None` too, unless all
+/// rewards are equal. The probabilities count relative to their sum.
+pub(super) fn mean_reward(outcomes: &[(Option<Number>, Number)]) -> Option<Number> {
+    let (_, first) = outcomes.first()?;
+    if outcomes.iter().all(|(_, reward)| reward == first) {
+        return Some(first.clone());
+    }
+    let (mut earned, mut mass) = (Number::ZERO, Number::ZERO);
+    for (probability, reward) in outcomes {
+        let probability = probability.as_ref()?;
+        (earned, mass) = (&earned + &(probability * reward), &mass + probability);
+    }
+    Some(if mass.is_zero() { mass } else { &earned / &mass })
+}
+
+/// Whether some choice earns a reward.
+pub(super) fn has_choice_rewards(model: &Model) -> bool {
+    let rows = model.rows();
+    !model.reward_names().is_empty()
+        && model.states().flat_map(|state| rows.choices(state)).any(|c| c.pattern.rewards != RewardsId::ZERO)
+}
+
+/// Whether PRISM takes only state rewards for such a model, which holds for interval chains.
+pub(super) fn needs_state_rewards(header: &Header) -> bool {
+    header.kind == ModelKind::Dtmc && header.intervals
+}
+
+/// The model as PRISM can take it: an interval chain earns the reward of each choice in its state.
+pub(super) fn for_prism<'a>(model: &'a Model, context: &Context) -> Result<Cow<'a, Model>> {
+    if !needs_state_rewards(model.header()) || !has_choice_rewards(model) {
+        return Ok(Cow::Borrowed(model));
+    }
+    context.warn(
+        "PRISM takes only state rewards on an interval chain, so the rewards of choices are added to those \
+         of their states; expected totals stay the same, and .drn and .ims keep the two apart",
+    );
+    let (mut store, mut moved) = (StoreWriter::new(context)?, Map::default());
+    store.tables = model.tables().clone();
+    store.valuations.extend_from_slice(model.valuations())?;
+    for (state, &old) in model.states().zip(model.tag_ids()) {
+        let choice = model.rows().choices(state).next().expect("every state has a choice");
+        let (tables, pattern) = (&mut store.tables, choice.pattern);
+        let (pattern, tag) = *moved.entry((choice.id, old)).or_insert_with(|| {
+            let (own, earned) = (model.state_rewards(state), model.rewards(pattern.rewards));
+            let sums: Vec<Number> = own.iter().zip(&earned).map(|(a, b)| a + b).collect();
+            let tag = Tag { rewards: tables.add_rewards(&sums), ..model.tag(state).clone() };
+            (tables.add_pattern(pattern.action, RewardsId::ZERO, pattern.bounds), tables.add_tag(tag))
+        });
+        store.push_choice(pattern, choice.targets)?;
+        store.end_state(tag)?;
+    }
+    Ok(Cow::Owned(store.finish(model.header().clone())))
+}
