@@ -13,8 +13,8 @@ use crate::error::{Error, Result};
 use crate::mode::Mode;
 use crate::partition::PartitionFormat;
 use crate::pctl::{
-    CheckOptions, Decimal, Nature, Plan, Properties, PropertyResult, Run, Semantics, Subject, Tables,
-    Verdict, Wishes,
+    Added, Answer, CheckOptions, Decimal, Nature, Plan, Properties, PropertyResult, Run, Semantics, Subject,
+    Tables, Verdict, Wishes,
 };
 use crate::prism::Text;
 use crate::reduce::{Count, Engine, ReduceOptions, Report, Size, Timings};
@@ -29,17 +29,23 @@ The model is reduced first, in the weakest mode that answers the properties; --l
 
 Examples:
   imdpmin check csma.prism --prop 'Pmaxmin=? [ F<=30 \"aborted\" ]'
-  imdpmin check csma.prism --props queries.props --semantics controller --json
+  imdpmin check csma.prism queries.props --name safe --semantics controller --json
   imdpmin check robot.drn --prop 'R{\"time\"}minmax=? [ F \"home\" ]' --policy policy.csv")]
 pub(super) struct Args {
     /// A .prism, .nm, .pm, .drn, .tra, .umb, .bmdp or .ims file; - is standard input
     model: PathBuf,
+    /// A file of properties; the same as --props
+    #[arg(value_name = "PROPS_FILE", conflicts_with = "props")]
+    props_file: Option<PathBuf>,
     /// A property in PRISM's syntax; repeatable
-    #[arg(long, value_name = "TEXT", required_unless_present = "props")]
+    #[arg(long, value_name = "TEXT", required_unless_present_any = ["props", "props_file"])]
     prop: Vec<String>,
     /// A file of properties, with their constants and labels
     #[arg(long, value_name = "FILE")]
     props: Option<PathBuf>,
+    /// Answer only the property of this name; repeatable
+    #[arg(long, value_name = "NAME")]
+    name: Vec<String>,
     /// Who must achieve a threshold such as P>=0.9: every scheduler and nature, some of both, some
     /// scheduler against every nature, or some nature against every scheduler
     #[arg(long, default_value = "forall", value_parser = PossibleValuesParser::new(Semantics::ALL.map(Semantics::name)).try_map(|name| parsed::<Semantics>(&name)))]
@@ -83,6 +89,41 @@ pub(super) struct NatureArgs {
     pub nature: Nature,
 }
 
+/// The file that the text of a `--prop` names, if it is a path and no property.
+fn as_file(text: &str) -> Option<&Path> {
+    let path = Path::new(text);
+    let is_usual = path
+        .extension()
+        .is_some_and(|end| ["props", "prop", "pctl", "csl"].iter().any(|usual| end == *usual));
+    // A bare word may be a variable, whatever files there are.
+    let is_there = text.contains(['.', '/']) && path.exists();
+    (is_there || (is_usual && !text.contains(['[', '"']))).then_some(path)
+}
+
+impl Args {
+    fn property_file(&self) -> Option<&Path> {
+        self.props.as_deref().or(self.props_file.as_deref())
+    }
+
+    fn properties(&self, context: &Context) -> Result<Properties> {
+        if let Some(path) = &self.props_file
+            && let text = path.to_string_lossy()
+            && text.contains(['[', '='])
+            && !path.exists()
+        {
+            let error = Error::input(format!("there is no file of properties `{text}`"));
+            return Err(error.help("a property goes after --prop, and the value of a constant after -c"));
+        }
+        let given =
+            |text: &String| as_file(text).map_or_else(|| Ok(Text::new("--prop", text)), Properties::text_of);
+        let texts =
+            self.property_file().map(Properties::text_of).into_iter().chain(self.prop.iter().map(given));
+        let mut properties = Properties::from_texts(texts.collect::<Result<Vec<_>>>()?, context)?;
+        self.name.iter().try_for_each(|name| properties.pick(name.trim_matches('"').trim()))?;
+        Ok(properties)
+    }
+}
+
 pub(super) fn run(args: &Args) -> Result<Status> {
     let options = CheckOptions {
         semantics: args.semantics,
@@ -95,29 +136,29 @@ pub(super) fn run(args: &Args) -> Result<Status> {
     options.validate()?;
     args.partition.as_deref().map(PartitionFormat::of_path).transpose()?;
     let outputs = [&args.policy, &args.values, &args.partition].map(Option::as_deref);
-    super::options::check_outputs(&[Some(&args.model), args.props.as_deref()], None, &outputs)?;
+    let files = args.prop.iter().filter_map(|text| as_file(text)).chain(args.property_file());
+    let inputs: Vec<_> = files.chain([&*args.model]).map(Some).collect();
+    super::options::check_outputs(&inputs, None, &outputs)?;
     let context = args.resources.context()?;
-    let file = args.props.as_deref().map(Properties::text_of).transpose()?;
-    let texts = file.into_iter().chain(args.prop.iter().map(|text| Text::new("--prop", text)));
-    let mut properties = Properties::from_texts(texts, &context)?;
+    let mut properties = args.properties(&context)?;
     let detailed = args.policy.is_some() || args.values.is_some();
     if detailed && properties.count() > 1 {
         let error =
             Error::input(format!("--policy and --values are for one property, not {}", properties.count()));
-        return Err(error.help("run `check` once for each"));
+        return Err(error.help("pick one with --name, or run `check` once for each"));
     }
     let source = open(&args.model, &args.load, &mut properties, &context)?;
     let wishes = wishes(&args.reduction, options.nature);
-    let plan = Plan::new(&source, &properties, args.semantics, wishes, &context)?;
+    let mut plan = Plan::new(&source, &properties, args.semantics, wishes, &context)?;
     if args.policy.is_some() {
         plan.require_unbounded()?;
     }
     // What is wrong with a property is told before the long work, and not after it.
-    plan.refusals().for_each(|error| console::tell(&error.to_string()));
+    let told: Vec<String> = plan.refusals().map(Error::to_string).collect();
+    told.iter().for_each(|refusal| console::tell(refusal));
     let mut run = plan.run(&options, detailed, &context)?;
     let failures: Vec<String> =
         run.results.iter().filter_map(|result| result.answer.as_ref().err()).map(Error::to_string).collect();
-    let told: Vec<String> = plan.refusals().map(Error::to_string).collect();
     failures.iter().filter(|&failure| !told.contains(failure)).for_each(|failure| console::tell(failure));
     write_files(args, &plan, &mut run, &options, &context)?;
     console::print(&if args.json { json(&run) } else { summary(&run) })?;
@@ -143,7 +184,7 @@ pub(super) fn narrow(
     if let Some(error) = plan.refusals().next() {
         return Err(error.clone());
     }
-    for (label, expression) in &plan.added {
+    for Added { label, expression, .. } in &plan.added {
         context.note(&format!("the label \"{label}\" stands for {expression}"));
     }
     Ok((plan.source, plan.reduction))
@@ -258,47 +299,62 @@ fn json(run: &Run) -> String {
     console::json(&Output { results: rows.collect(), figures })
 }
 
+/// `text` after `heading`, broken at blanks to fit the terminal, with later lines under the first.
+fn paragraph(heading: &str, text: &str) -> String {
+    const COLUMNS: usize = 80;
+    let mut lines: Vec<String> = Vec::new();
+    for word in text.split(' ') {
+        match lines.last_mut() {
+            Some(line) if heading.len() + line.chars().count() + word.chars().count() < COLUMNS => {
+                line.extend([" ", word])
+            }
+            _ => lines.push(word.to_owned()),
+        }
+    }
+    format!("{heading}{}\n", lines.join(&format!("\n{}", " ".repeat(heading.len()))))
+}
+
+fn outcome(answer: &Answer) -> String {
+    let bounds = answer.bounds.filter(|(lower, upper)| lower != upper);
+    let bounds = bounds.map(|(lower, upper)| format!("[{}, {}]", Decimal(lower), Decimal(upper)));
+    match (answer.verdict, bounds) {
+        (verdict @ Verdict::Truth(_), _) | (verdict, None) => verdict.to_string(),
+        (verdict @ Verdict::Number(_), Some(bounds)) => format!("{verdict}  in {bounds}"),
+        (Verdict::Unknown, Some(bounds)) => format!("unknown: the value is in {bounds}"),
+        (verdict @ Verdict::Varies, Some(bounds)) => {
+            format!("{verdict}, within {bounds}; for one end, ask filter(min, ..., \"init\") or max")
+        }
+    }
+}
+
+/// What was checked, and at what cost.
+fn figures(subject: &Subject) -> String {
+    let (checked, seconds) = match subject {
+        Subject::Original(model, seconds) => (
+            paragraph("checked   ", &format!("{} states, not reduced", grouped(&model.state_count()))),
+            seconds,
+        ),
+        Subject::Quotient(reduction) => {
+            let Report { input, quotient, mode, engine, seconds, .. } = &reduction.report;
+            let sizes = format!("{} blocks of {} states", grouped(&quotient.states), grouped(&input.states));
+            (
+                paragraph("checked   ", &sizes)
+                    + &format!("reduced   in {mode} mode, by the {engine} engine\n"),
+                seconds,
+            )
+        }
+    };
+    format!("\n{checked}{}", paragraph("time      ", &console::cost(seconds)))
+}
+
 /// The results for people.
 fn summary(run: &Run) -> String {
     let describe = |result: &PropertyResult| {
         let name = result.name.as_ref().map(|name| format!("\"{name}\": ")).unwrap_or_default();
-        let outcome = match &result.answer {
-            Err(error) => format!("not answered: {}", error.message()),
-            Ok(answer) => {
-                let bounds = answer.bounds.filter(|(lower, upper)| lower != upper);
-                let bounds = bounds.map(|(lower, upper)| format!("[{}, {}]", Decimal(lower), Decimal(upper)));
-                match (answer.verdict, bounds) {
-                    (verdict @ Verdict::Truth(_), _) | (verdict, None) => verdict.to_string(),
-                    (verdict @ Verdict::Number(_), Some(bounds)) => format!("{verdict}  in {bounds}"),
-                    (Verdict::Unknown, Some(bounds)) => format!("unknown: the value is in {bounds}"),
-                    (verdict @ Verdict::Varies, Some(bounds)) => {
-                        format!(
-                            "{verdict}, within {bounds}; for one end, ask filter(min, ..., \"init\") or max"
-                        )
-                    }
-                }
-            }
-        };
-        let reading = result.read_as.as_ref().map(|text| format!("    read as {text}\n")).unwrap_or_default();
-        format!("{name}{}\n{reading}    {outcome}\n", result.property)
+        let reading = result.read_as.as_ref().map(|text| paragraph("    read as ", text)).unwrap_or_default();
+        let outcome =
+            result.answer.as_ref().map_or_else(|error| format!("not answered: {}", error.message()), outcome);
+        format!("{name}{}\n{reading}{}", result.property, paragraph("    ", &outcome))
     };
-    let figures = match &run.subject {
-        None => String::new(),
-        Some(Subject::Original(model, seconds)) => {
-            format!(
-                "\nchecked   {} states, not reduced\ntime      {}\n",
-                grouped(&model.state_count()),
-                console::cost(seconds)
-            )
-        }
-        Some(Subject::Quotient(reduction)) => {
-            let Report { input, quotient, mode, engine, seconds, .. } = &reduction.report;
-            let (states, blocks, cost) =
-                (grouped(&input.states), grouped(&quotient.states), console::cost(seconds));
-            format!(
-                "\nchecked   {blocks} blocks of {states} states ({mode} mode, {engine} engine)\ntime      {cost}\n"
-            )
-        }
-    };
-    run.results.iter().map(describe).chain([figures]).collect()
+    run.results.iter().map(describe).chain(run.subject.as_ref().map(figures)).collect()
 }

@@ -3,14 +3,16 @@
 use std::sync::Arc;
 
 use super::formula::{Formula, FormulaId};
-use super::names::{INITIAL_LABEL, Names, Quoted};
+use super::labels::{INITIAL_LABEL, SHORT_INITIAL_LABEL, short_label_marks_initial};
+use super::names::{Names, Quoted};
 use super::syntax::Sheet;
-use super::{Nature, Semantics};
+use super::{Nature, Semantics, Wishes};
 use crate::error::{Error, Result};
 use crate::intern::Map;
 use crate::mode::Mode;
 use crate::prism::syntax::{Node, NodeKind};
 use crate::prism::{BinaryOp, Site, Span, Text, Type, UnaryOp};
+use crate::source::Source;
 use crate::store::Header;
 
 /// How deep a formula may be once the labels and properties that it names are substituted.
@@ -23,6 +25,7 @@ pub(super) enum Atom {
 }
 
 pub(super) struct Compiler<'a> {
+    pub source: &'a Source,
     pub header: &'a Header,
     pub names: Names<'a>,
     pub semantics: Semantics,
@@ -33,6 +36,7 @@ pub(super) struct Compiler<'a> {
     pub atoms: Map<String, Atom>,
     /// The highest number by which a reward structure is named.
     pub numbered: usize,
+    pub warnings: Vec<String>,
     /// The formula of each quoted name; `None` while it is being resolved.
     resolved: Map<&'a str, Option<FormulaId>>,
     depth: usize,
@@ -44,26 +48,41 @@ fn is_plain(node: &Node) -> bool {
         && node.children().into_iter().all(is_plain)
 }
 
+/// The error for a stored label that has the right name, and may have another meaning.
+fn ambiguous(span: Span, sheet: &Sheet, reason: &str) -> Error {
+    let error = sheet.text.error(span, format!("the quotient's label for this is ambiguous: {reason}"));
+    error.help("reduce the original model again, with --props and these properties")
+}
+
+/// Where a quoted name is among `known`. Properties drop the blanks at its ends, and a file may not.
+pub(super) fn position_of(name: &str, known: &[String]) -> Option<usize> {
+    known
+        .iter()
+        .position(|other| other == name)
+        .or_else(|| known.iter().position(|other| other.trim() == name))
+}
+
 impl<'a> Compiler<'a> {
-    pub(super) fn new(
-        header: &'a Header,
-        names: Names<'a>,
-        semantics: Semantics,
-        nature: Nature,
-        mode: Option<Mode>,
-    ) -> Self {
-        let (atoms, resolved) = (Map::default(), Map::default());
+    pub(super) fn new(source: &'a Source, names: Names<'a>, semantics: Semantics, wishes: &Wishes) -> Self {
         Self {
-            header,
+            source,
+            header: source.header(),
+            warnings: names.warnings.clone(),
             names,
             semantics,
-            nature,
-            mode,
+            nature: wishes.nature,
+            mode: wishes.mode,
             formulas: Vec::new(),
-            atoms,
+            atoms: Map::default(),
             numbered: 0,
-            resolved,
+            resolved: Map::default(),
             depth: 0,
+        }
+    }
+
+    pub(super) fn warn(&mut self, warning: String) {
+        if !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
         }
     }
 
@@ -94,7 +113,7 @@ impl<'a> Compiler<'a> {
     fn connective(&mut self, node: &Node, sheet: &'a Sheet) -> Result<FormulaId> {
         use BinaryOp::{Equal, Iff, Implies, Unequal};
         match &node.kind {
-            _ if is_plain(node) => self.atom(node, sheet),
+            _ if is_plain(node) && !self.is_stored_in_parts(node, sheet) => self.atom(node, sheet),
             NodeKind::Label(name) => self.quoted(*name, sheet),
             NodeKind::Extension(index) => self.operator(&sheet.operators[*index], node.span, sheet),
             NodeKind::Unary(UnaryOp::Not, operand) => self.negation(operand, sheet),
@@ -137,6 +156,13 @@ impl<'a> Compiler<'a> {
         }
     }
 
+    /// Whether `node` is an implication for whose operands a quotient has labels, and not for the whole.
+    fn is_stored_in_parts(&self, node: &Node, sheet: &Sheet) -> bool {
+        let is_stored = |node| self.header.label(&self.names.label_for(node, &sheet.text)).is_some();
+        matches!(&node.kind, NodeKind::Fold(first, rest)
+            if matches!(rest[..], [(BinaryOp::Implies, _)]) && is_stored(first) && !is_stored(node))
+    }
+
     /// `condition ? then : otherwise`. The third term decides it when only the condition is unknown.
     fn choice(&mut self, condition: FormulaId, then: FormulaId, otherwise: FormulaId) -> FormulaId {
         let denied = self.add(Formula::Not(condition));
@@ -170,6 +196,13 @@ impl<'a> Compiler<'a> {
         if self.header.label(&label).is_some() {
             return Ok(self.add(Formula::Label(label)));
         }
+        if let Some(reason) = self.names.ambiguity(node, &sheet.text, self.header) {
+            return Err(ambiguous(node.span, sheet, reason));
+        }
+        let is_label = |name: &str| self.header.label(name).is_some() || self.names.quoted.contains_key(name);
+        if let Some(span) = self.names.undeclared(node, &sheet.text, &is_label) {
+            return Err(sheet.text.unquoted("label", span));
+        }
         let blurred = || self.blurred(node.span, sheet, "its variables");
         let expr = match self.names.scope.expression(node, &sheet.text, Type::Bool) {
             Err(error) if self.header.quotient.is_some() && error.message().starts_with("unknown name") => {
@@ -196,18 +229,35 @@ impl<'a> Compiler<'a> {
             .help("check the original model, or reduce it with --props and these properties")
     }
 
+    /// The label that holds in the initial states and in no others.
+    fn initial_label(&mut self, span: Span, sheet: &Sheet) -> Result<&'static str> {
+        if self.header.label(INITIAL_LABEL).is_some() {
+            Ok(INITIAL_LABEL)
+        } else if self.header.quotient.is_none() {
+            self.atoms.insert(INITIAL_LABEL.to_owned(), Atom::Initial(Site::new(&sheet.text, span)));
+            Ok(INITIAL_LABEL)
+        } else if self.header.label(SHORT_INITIAL_LABEL).is_none() {
+            Err(self.blurred(span, sheet, "being initial"))
+        } else if short_label_marks_initial(self.source) {
+            self.warn(format!(
+                "\"init\" is read from the quotient's label `{SHORT_INITIAL_LABEL}`, which is right unless the \
+                 original model has a label of that name"
+            ));
+            Ok(SHORT_INITIAL_LABEL)
+        } else {
+            let reason =
+                format!("`{SHORT_INITIAL_LABEL}` is the model's own, and does not mark the initial states");
+            Err(ambiguous(span, sheet, &reason))
+        }
+    }
+
     fn quoted(&mut self, span: Span, sheet: &'a Sheet) -> Result<FormulaId> {
         let name = sheet.text.slice(span);
         if name == "init" {
-            if self.header.label(INITIAL_LABEL).is_none() {
-                if self.header.quotient.is_some() {
-                    return Err(self.blurred(span, sheet, "being initial"));
-                }
-                self.atoms.insert(INITIAL_LABEL.to_owned(), Atom::Initial(Site::new(&sheet.text, span)));
-            }
-            return Ok(self.add(Formula::Label(INITIAL_LABEL.to_owned())));
-        } else if self.header.label(name).is_some() {
-            return Ok(self.add(Formula::Label(name.to_owned())));
+            let label = self.initial_label(span, sheet)?;
+            return Ok(self.add(Formula::Label(label.to_owned())));
+        } else if let Some(position) = position_of(name, &self.header.labels) {
+            return Ok(self.add(Formula::Label(self.header.labels[position].clone())));
         }
         let Some(&Quoted { sheet: home, body }) = self.names.quoted.get(name) else {
             let known =

@@ -31,7 +31,11 @@ impl Threshold<'_> {
         }
         let ([below, above], (lower, upper)) = (self.rounded, task.bounds(state));
         let range = task.strictly_between(state);
-        if lower > above || (lower == above && !self.strict) || range.is_some_and(|(least, _)| least >= above)
+        // Only a value that is truly infinite has that lower bound, while `above` may have overflowed.
+        if lower == f64::INFINITY
+            || lower > above
+            || (lower == above && !self.strict)
+            || range.is_some_and(|(least, _)| least >= above)
         {
             Some(true)
         } else if upper < below
@@ -66,7 +70,10 @@ impl<'a> Estimate<'a> {
 
     pub(super) fn bounds(&self, state: StateId) -> (f64, f64) {
         let (least, most) = self.ends();
-        (least.bounds(state).0, most.bounds(state).1)
+        let (lower, upper) = (least.bounds(state).0, most.bounds(state).1);
+        // `min` and `max` would drop a NaN, and crossed bounds would count as closed.
+        assert!(lower <= upper, "the bounds {lower} and {upper} of state {state} enclose nothing");
+        (lower, upper)
     }
 
     /// The bounds on the least or greatest value in `states`.

@@ -38,8 +38,8 @@ impl Truth {
 /// A property's answer in every state, and the choices that achieve it.
 pub(super) struct Detail {
     pub answers: Vec<Answer>,
-    /// Empty unless the outermost operator is unbounded.
-    pub policy: Vec<ChoiceId>,
+    /// `None` unless the outermost operator is unbounded.
+    pub policy: Option<Vec<ChoiceId>>,
 }
 
 pub(super) struct Evaluator<'a> {
@@ -98,8 +98,8 @@ impl<'a> Evaluator<'a> {
             Question::Holds(id) => {
                 // The root comes last, so `last` is its own estimate, if it has one.
                 last.iter_mut().filter(|_| detailed).for_each(|estimate| estimate.close(asked));
-                let truth =
-                    initial.iter().map(|state| self.sets[id][state.index()]).min().unwrap_or(Truth::Yes);
+                let truths = initial.iter().map(|state| self.sets[id][state.index()]);
+                let truth = truths.min().expect("an answer is about at least one state");
                 (Answer::truth(truth.known(), last.as_ref().map(|estimate| spread(estimate, &initial))), last)
             }
             Question::Value(measure) => {
@@ -128,7 +128,7 @@ impl<'a> Evaluator<'a> {
                 let least = estimate
                     .extreme(*aim, &surely)
                     .or(estimate.extreme(aim.opposite(), &possibly))
-                    .unwrap_or(most);
+                    .expect("some state is possibly in the filter");
                 (Answer::number((most.0.min(least.0), most.1.max(least.1)), precision), Some(estimate))
             }
         };
@@ -158,13 +158,11 @@ impl<'a> Evaluator<'a> {
         let answer = |state: StateId| match (question, estimate.map(|estimate| estimate.bounds(state))) {
             (Question::Holds(id), bounds) => Answer::truth(self.sets[id][state.index()].known(), bounds),
             (_, Some(bounds)) => Answer::number(bounds, self.options.precision),
-            (_, None) => Answer::truth(None, None),
+            (_, None) => unreachable!("a query has an estimate"),
         };
         let unbounded = question.measure(self.formulas).is_some_and(Measure::is_unbounded);
-        Detail {
-            answers: self.model.states().map(answer).collect(),
-            policy: estimate.filter(|_| unbounded).map(Estimate::policy).unwrap_or_default(),
-        }
+        let policy = unbounded.then(|| estimate.expect("an operator has an estimate").policy());
+        Detail { answers: self.model.states().map(answer).collect(), policy }
     }
 
     /// The formula `id`, whose operands are known, in `states` at least.
@@ -183,8 +181,7 @@ impl<'a> Evaluator<'a> {
             Formula::Constant(truth) => each(&|_| Truth::of(*truth)),
             Formula::Initial => each(&|state| Truth::of(self.model.tag(state).initial)),
             Formula::Label(name) => {
-                let label =
-                    self.model.header().label(name).ok_or_else(|| Error::unknown("label", name, []))?;
+                let label = self.model.header().label(name).expect("the plan keeps each label that is used");
                 each(&|state| Truth::of(self.model.tag(state).labels.contains(&label)))
             }
             Formula::Not(operand) => self.sets[operand].iter().map(|truth| truth.not()).collect(),
@@ -195,7 +192,7 @@ impl<'a> Evaluator<'a> {
                     .iter()
                     .zip(&self.sets[body])
                     .map(|(member, &truth)| member.not().max(truth));
-                vec![holds.min().unwrap_or(Truth::Yes); self.model.state_count()]
+                vec![holds.fold(Truth::Yes, Truth::min); self.model.state_count()]
             }
             Formula::Compare(measure, relation, threshold) => {
                 let mut estimate = self.estimate(measure)?;
@@ -210,10 +207,8 @@ impl<'a> Evaluator<'a> {
     }
 
     fn estimate(&self, measure: &Measure) -> Result<Estimate<'a>> {
-        let structure =
-            self.structures.iter().position(|&kept| Some(kept) == measure.structure()).unwrap_or(0);
-        if let Kind::Total { .. } = measure.kind
-            && let Some(reward) = self.negative_reward(structure)
+        if let Kind::Total { structure, .. } = measure.kind
+            && let Some(reward) = self.negative_reward(self.kept(structure))
         {
             let error = measure.site.error(format!(
                 "negative rewards are not supported with `F`, and a step here earns {reward}"
@@ -233,11 +228,21 @@ impl<'a> Evaluator<'a> {
                     steps,
                     negated,
                 },
-                Kind::Total { goal, .. } => Objective::Total { structure, goal: set(goal, !high) },
-                &Kind::Cumulative { steps, .. } => Objective::Cumulative { structure, steps },
+                &Kind::Total { structure, ref goal } => {
+                    Objective::Total { structure: self.kept(structure), goal: set(goal, !high) }
+                }
+                &Kind::Cumulative { structure, steps } => {
+                    Objective::Cumulative { structure: self.kept(structure), steps }
+                }
             }
         };
         Ok(Estimate::new(&self.solver, measure.aims, [false, true].map(objective), self.options))
+    }
+
+    /// The position in the checked model of a reward structure of the model as it was loaded.
+    fn kept(&self, structure: usize) -> usize {
+        let position = self.structures.iter().position(|&kept| kept == structure);
+        position.expect("the plan keeps each reward structure that is used")
     }
 
     /// The least reward of a step, state and choice together, if it is negative.
@@ -258,5 +263,5 @@ impl<'a> Evaluator<'a> {
 /// Bounds on all values in `states`.
 fn spread(estimate: &Estimate, states: &[StateId]) -> (f64, f64) {
     let bounds = states.iter().map(|&state| estimate.bounds(state));
-    bounds.fold((f64::INFINITY, f64::NEG_INFINITY), |a, b| (a.0.min(b.0), a.1.max(b.1)))
+    bounds.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))).expect("an answer is about at least one state")
 }

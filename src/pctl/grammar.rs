@@ -30,7 +30,8 @@ pub(super) fn parse(text: &Arc<Text>) -> Result<Sheet> {
             _ => items.push(reader.item()),
         }
     }
-    Ok(Sheet { text: text.clone(), constants, formulas, labels, items, operators: reader.extension.0 })
+    let (warnings, operators) = (reader.warnings(), reader.extension.0);
+    Ok(Sheet { text: text.clone(), constants, formulas, labels, items, operators, warnings })
 }
 
 /// The aims that `min`, `maxmin` and the like stand for.
@@ -50,6 +51,7 @@ impl Extension for Operators {
         let operator = match word {
             _ if measures('P') || measures('R') => reader.measure()?,
             "filter" if next == "(" => reader.filter()?,
+            "init" => return Err(reader.text.unquoted("label", reader.token(0).span)),
             "F" | "G" | "X" => return Err(reader.refuse(LTL)),
             "S" | "LRA" | "LRAmin" | "LRAmax" if asks => {
                 return Err(reader.refuse("the long-run operator `S`"));

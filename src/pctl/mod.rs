@@ -26,7 +26,7 @@
 //! # Ok::<(), imdpmin::Error>(())
 //! ```
 
-// Text is parsed (`grammar`, `syntax`), resolved against a model (`names`, `compile`, `operators`)
+// Text is parsed (`grammar`, `syntax`), resolved against a model (`names`, `labels`, `compile`, `operators`)
 // into a graph (`formula`) and a `plan`, and evaluated (`evaluate`, `estimate`) by the `solver`.
 mod answer;
 mod carry;
@@ -35,6 +35,7 @@ mod estimate;
 mod evaluate;
 mod formula;
 mod grammar;
+mod labels;
 mod names;
 mod operators;
 mod options;
@@ -48,7 +49,7 @@ mod tables;
 pub(crate) use answer::Decimal;
 pub use answer::{Answer, Verdict};
 pub use options::{CheckOptions, Nature, Semantics};
-pub(crate) use plan::{Plan, Wishes};
+pub(crate) use plan::{Added, Plan, Wishes};
 pub use properties::Properties;
 pub(crate) use run::{Run, Subject};
 pub(crate) use tables::Tables;
@@ -97,7 +98,7 @@ pub fn check(
         nature: options.nature,
         ..Default::default()
     };
-    let plan = Plan::new(source, properties, options.semantics, wishes, context)?;
+    let mut plan = Plan::new(source, properties, options.semantics, wishes, context)?;
     let Run { results, subject, .. } = plan.run(options, false, context)?;
     let report = if let Some(Subject::Quotient(reduction)) = subject { Some(reduction.report) } else { None };
     Ok(Checked { results, report })

@@ -1,6 +1,6 @@
-//! The names that properties declare, and the labels that stand for their expressions.
+//! The names that properties declare.
 
-use std::fmt::Write;
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::Properties;
@@ -11,8 +11,14 @@ use crate::prism::syntax::{Node, NodeKind};
 use crate::prism::{Scope, Span, Text, Type};
 use crate::store::Header;
 
-/// The label that keeps initial states apart, which `init` itself does not.
-pub(super) const INITIAL_LABEL: &str = "expr_init";
+/// Which definitions a walk enters.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Reach {
+    /// Those that are written among the properties.
+    Written,
+    /// Also the values given with `-c`, where they name a constant or formula of the properties.
+    Given,
+}
 
 /// What a quoted name stands for: a label of the properties, or a named property.
 #[derive(Clone, Copy)]
@@ -25,18 +31,26 @@ pub(super) struct Names<'a> {
     /// The model's names and those of the properties.
     pub scope: Scope,
     pub quoted: Map<&'a str, Quoted<'a>>,
-    /// The constants and formulas of the properties, with their definitions unless they are open.
-    own: Map<&'a str, (&'a Text, Option<&'a Node>)>,
+    /// The constants and formulas of the properties.
+    own: BTreeSet<&'a str>,
     given: &'a [(String, String)],
     /// Open constants without a value fail only the properties that use them.
     missing: Vec<(&'a str, Error)>,
+    /// About the values given with `-c`.
+    pub warnings: Vec<String>,
 }
 
 impl<'a> Names<'a> {
     pub(super) fn new(properties: &'a Properties, header: &Header, scope: Scope) -> Result<Self> {
         let given = &properties.given[..];
-        let mut names =
-            Self { scope, quoted: Map::default(), own: Map::default(), given, missing: Vec::new() };
+        let mut names = Self {
+            scope,
+            quoted: Map::default(),
+            own: BTreeSet::new(),
+            given,
+            missing: Vec::new(),
+            warnings: Vec::new(),
+        };
         for sheet in &properties.sheets {
             names.declare_values(sheet)?;
             for label in &sheet.labels {
@@ -82,13 +96,13 @@ impl<'a> Names<'a> {
                 Err(error) if constant.value.is_none() && given.is_empty() => {
                     self.missing.push((name, error))
                 }
-                declared => declared?,
+                declared => self.warnings.extend(declared?),
             }
-            self.own.insert(name, (text, constant.value.as_ref()));
+            self.own.insert(name);
         }
         for formula in &sheet.formulas {
             self.scope.declare_formula(formula, text)?;
-            self.own.insert(text.slice(formula.name), (text, Some(&formula.body)));
+            self.own.insert(text.slice(formula.name));
         }
         Ok(())
     }
@@ -112,7 +126,7 @@ impl<'a> Names<'a> {
     /// Fails if `node` needs an open constant that has no value.
     pub(super) fn require_values(&self, node: &Node, text: &Text) -> Result<()> {
         let mut missing = None;
-        self.walk(node, text, |node, text| {
+        self.walk(node, text, Reach::Given, |node, text| {
             if let NodeKind::Name(span) = node.kind {
                 missing = missing.or(self.missing.iter().find(|(name, _)| *name == text.slice(span)));
             }
@@ -126,42 +140,46 @@ impl<'a> Names<'a> {
         Ok(self.scope.value(node, text, wanted)?.number())
     }
 
+    /// The first name in `node` that nothing declares and that `is_wanted` takes.
+    pub(super) fn undeclared(
+        &self,
+        node: &Node,
+        text: &Text,
+        is_wanted: &impl Fn(&str) -> bool,
+    ) -> Option<Span> {
+        match node.kind {
+            NodeKind::Name(span) => Some(span)
+                .filter(|&span| !self.scope.has_name(text.slice(span)) && is_wanted(text.slice(span))),
+            _ => node.children().into_iter().find_map(|child| self.undeclared(child, text, is_wanted)),
+        }
+    }
+
+    /// The value that `-c` gives to `name`, as text.
+    pub(super) fn given(&self, name: &str) -> Option<&str> {
+        self.given.iter().find(|(other, _)| other == name).map(|(_, value)| value.as_str())
+    }
+
+    /// Whether `node` names a constant or formula of the properties.
+    fn mentions_own(&self, node: &Node, text: &Text) -> bool {
+        matches!(node.kind, NodeKind::Name(span) if self.own.contains(&text.slice(span)))
+            || node.children().into_iter().any(|child| self.mentions_own(child, text))
+    }
+
     /// Visits `node`, its parts, and once each the definitions among the properties that they name.
-    fn walk(&self, node: &Node, text: &Text, mut visit: impl FnMut(&Node, &Text)) {
+    pub(super) fn walk(&self, node: &Node, text: &Text, reach: Reach, mut visit: impl FnMut(&Node, &Text)) {
         let (mut pending, mut seen) = (vec![(node, text)], Map::default());
         while let Some((node, text)) = pending.pop() {
             visit(node, text);
             pending.extend(node.children().into_iter().map(|child| (child, text)));
             if let NodeKind::Name(span) = node.kind
-                && let Some(&(home, Some(body))) = self.own.get(text.slice(span))
-                && seen.insert(text.slice(span), ()).is_none()
+                && let name = text.slice(span)
+                && self.own.contains(&name)
+                && let Some((body, home)) = self.scope.definition(name)
+                && (self.given(name).is_none() || (reach == Reach::Given && self.mentions_own(body, home)))
+                && seen.insert(name, ()).is_none()
             {
                 pending.push((body, home));
             }
         }
-    }
-
-    /// The name of the label for an expression. It depends only on what the properties say, so a
-    /// quotient that was made for them still answers them once its variables mean nothing.
-    pub(super) fn label_for(&self, node: &Node, text: &Text) -> String {
-        let mut key = String::new();
-        self.walk(node, text, |node, text| {
-            let _ = match &node.kind {
-                NodeKind::Literal(kind, value) => write!(key, "{kind} {}", value.number()),
-                NodeKind::Name(span) => {
-                    let given = self.given.iter().find(|(name, _)| name == text.slice(*span));
-                    write!(key, "{}={}", text.slice(*span), given.map_or("", |(_, value)| value))
-                }
-                NodeKind::Label(span) => write!(key, "\"{}\"", text.slice(*span)),
-                NodeKind::Extension(_) => write!(key, "P"),
-                NodeKind::Unary(op, _) => write!(key, "{op:?}"),
-                NodeKind::Fold(_, rest) => rest.iter().try_for_each(|(op, _)| write!(key, "{op:?} ")),
-                NodeKind::And(operands) => write!(key, "&{}", operands.len()),
-                NodeKind::Or(operands) => write!(key, "|{}", operands.len()),
-                NodeKind::Cases(cases, _) => write!(key, "?{}", cases.len()),
-            };
-            key.push(';');
-        });
-        format!("expr_{:032x}", xxhash_rust::xxh3::xxh3_128(key.as_bytes()))
     }
 }

@@ -1,6 +1,6 @@
 //! Resolves `P`, `R` and `filter`: players, paths, step bounds and reward structures.
 
-use super::compile::Compiler;
+use super::compile::{Compiler, position_of};
 use super::formula::{Formula, FormulaId, Kind, Measure, Question};
 use super::solver::{Aim, Aims};
 use super::syntax::{Fold, Operator, Path, Sheet, Steps, Structure, Words};
@@ -9,6 +9,7 @@ use crate::mode::Mode;
 use crate::number::Number;
 use crate::prism::syntax::{Node, NodeKind};
 use crate::prism::{Site, Span, Type};
+use crate::source::Body;
 use crate::store::ModelKind;
 
 /// The operator that `node` is, also when it only names a property that is one.
@@ -231,19 +232,40 @@ impl<'a> Compiler<'a> {
                 let unknown = || {
                     Error::unknown("reward structure", text.slice(*span), known.iter().map(String::as_str))
                 };
-                let found = known.iter().position(|name| name == text.slice(*span));
-                return found.ok_or_else(|| unknown().at(text.place(*span)));
+                return position_of(text.slice(*span), known).ok_or_else(|| unknown().at(text.place(*span)));
             }
             Structure::First => (Number::ONE, operator),
-            Structure::Numbered(node) => (self.names.number(node, text, Type::Int)?, node.span),
+            Structure::Numbered(node) => {
+                let is_structure = |name: &str| position_of(name, known).is_some();
+                let number = self.names.number(node, text, Type::Int).map_err(|error| {
+                    let unquoted = self.names.undeclared(node, text, &is_structure);
+                    unquoted.map_or(error, |span| text.unquoted("reward structure", span))
+                });
+                (number?, node.span)
+            }
         };
         let index =
             number.numerator().to_i64().and_then(|number| usize::try_from(number).ok()?.checked_sub(1));
-        let index = index.filter(|&index| index < known.len());
-        self.numbered = self.numbered.max(index.map_or(0, |index| index + 1));
-        index.ok_or_else(|| {
+        let index = index.filter(|&index| index < known.len()).ok_or_else(|| {
             let error = text.error(span, format!("the model has no reward structure number {number}"));
             error.help(format!("it has {}, and they count from 1", known.len()))
-        })
+        })?;
+        self.numbered = self.numbered.max(index + 1);
+        self.warn_of_position(index);
+        Ok(index)
+    }
+
+    /// In a PRISM program the order of the structures is the author's. In an export it need not be.
+    fn warn_of_position(&mut self, index: usize) {
+        let known = &self.header.rewards;
+        if known.len() > 1 && matches!(self.source.body, Body::Listed { .. }) && !known[index].is_empty() {
+            self.warn(format!(
+                "reward structure {} of the {} in this file is \"{name}\"; exporters reorder them, so name the \
+                 one that is meant, as in R{{\"{name}\"}}",
+                index + 1,
+                known.len(),
+                name = known[index],
+            ));
+        }
     }
 }

@@ -6,12 +6,12 @@ use super::compile::{Atom, Compiler};
 use super::formula::{Formula, Measure, Question};
 use super::names::Names;
 use super::{Nature, Properties, Semantics};
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::mode::Mode;
-use crate::prism::{BinaryOp, Expr, Initial, Located, Site, Value};
+use crate::prism::{BinaryOp, Expr, Initial, Located, Site, Value, one_line};
 use crate::reduce::ReduceOptions;
 use crate::source::{Body, Source};
-use crate::store::ModelKind;
+use crate::store::{ModelKind, Selection};
 use crate::system::Context;
 
 /// What the user asks of the reduction beyond what the properties need.
@@ -34,13 +34,38 @@ pub(super) struct Entry {
     pub question: Result<Question>,
 }
 
+impl Entry {
+    /// The formulas that it depends on; none if it was refused.
+    fn parts<'a>(&self, formulas: &'a [Formula]) -> Vec<&'a Formula> {
+        let ids = self.question.iter().flat_map(|question| question.formulas(formulas));
+        ids.map(|id| &formulas[id.index()]).collect()
+    }
+
+    fn labels<'a>(&self, formulas: &'a [Formula]) -> Vec<&'a str> {
+        let name =
+            |formula: &'a Formula| if let Formula::Label(name) = formula { Some(&**name) } else { None };
+        self.parts(formulas).into_iter().filter_map(name).collect()
+    }
+
+    fn measures<'a>(&'a self, formulas: &'a [Formula]) -> impl Iterator<Item = &'a Measure> {
+        let outermost = self.question.iter().filter_map(|question| question.measure(formulas));
+        outermost.chain(self.parts(formulas).into_iter().filter_map(Formula::measure))
+    }
+}
+
+/// A label that stands for an expression of the properties.
+pub(crate) struct Added {
+    pub label: String,
+    pub expression: String,
+    site: Site,
+}
+
 /// Properties resolved against one model.
 pub(crate) struct Plan {
     /// The model with a label for each expression, and without what need not be preserved.
     pub source: Source,
     pub reduction: ReduceOptions,
-    /// Each label that was added, and the expression that it stands for.
-    pub added: Vec<(String, String)>,
+    pub added: Vec<Added>,
     pub(super) entries: Vec<Entry>,
     pub(super) formulas: Vec<Formula>,
     /// For each reward structure of `source`, its position in the model as it was loaded.
@@ -67,45 +92,34 @@ impl Plan {
     ) -> Result<Self> {
         let header = loaded.header();
         let names = Names::new(properties, header, loaded.scope())?;
-        let mut compiler = Compiler::new(header, names, semantics, wishes.nature, wishes.mode);
+        let mut compiler = Compiler::new(loaded, names, semantics, &wishes);
         let mut entries = Vec::new();
-        for (sheet, item) in properties.items() {
+        for (sheet, item) in properties.asked() {
+            let body = item.body.as_ref().map_err(Error::clone);
+            let question = body.and_then(|body| compiler.question(body, sheet));
+            let read_as = compiler.spelled_out(item.span, sheet).filter(|_| question.is_ok());
             entries.push(Entry {
                 text: one_line(sheet.text.slice(item.span)),
-                read_as: compiler.spelled_out(item.span, sheet).as_deref().map(one_line),
+                read_as: read_as.as_deref().map(one_line),
                 name: item.name.map(|name| sheet.text.slice(name).to_owned()),
-                question: item
-                    .body
-                    .as_ref()
-                    .map_err(Error::clone)
-                    .and_then(|body| compiler.question(body, sheet)),
+                question,
             });
         }
+        compiler.warnings.iter().for_each(|warning| context.warn(warning));
 
         let (mut source, mut added) = (loaded.clone(), Vec::new());
-        let mut labels = wishes.reduction.labels.clone().unwrap_or_default();
-        let mut measures: Vec<&Measure> = Vec::new();
-        for question in entries.iter().filter_map(|entry| entry.question.as_ref().ok()) {
-            measures.extend(question.measure(&compiler.formulas));
-            for formula in
-                question.formulas(&compiler.formulas).iter().map(|id| &compiler.formulas[id.index()])
-            {
-                measures.extend(formula.measure());
-                let Formula::Label(name) = formula else { continue };
-                labels.push(name.clone());
-                match compiler.atoms.remove(name) {
-                    Some(Atom::Expression(node, text)) => {
-                        source.add_label(name, &node, &text, &compiler.names.scope, context)?;
-                        added.push((name.clone(), one_line(text.slice(node.span))));
-                    }
-                    Some(Atom::Initial(site)) => {
-                        label_initial(&mut source, name, site, context)?;
-                        added.push((name.clone(), "\"init\"".to_owned()));
-                    }
-                    None => {}
-                }
+        for entry in &mut entries {
+            let add =
+                |name| add_label(&mut source, name, &compiler, context).map(|label| added.extend(label));
+            match entry.labels(&compiler.formulas).into_iter().try_for_each(add) {
+                Err(error) if error.kind() == ErrorKind::Input => entry.question = Err(error),
+                other => other?,
             }
         }
+        let mut labels = wishes.reduction.labels.clone().unwrap_or_default();
+        labels.extend(entries.iter().flat_map(|entry| entry.labels(&compiler.formulas)).map(str::to_owned));
+        let measures: Vec<&Measure> =
+            entries.iter().flat_map(|entry| entry.measures(&compiler.formulas)).collect();
         let mut selection =
             source.selection(Some(&labels), Some(wishes.reduction.rewards.as_deref().unwrap_or_default()))?;
         selection.rewards.extend(measures.iter().filter_map(|measure| measure.structure()));
@@ -128,6 +142,25 @@ impl Plan {
         })
     }
 
+    /// Takes an `error` from building the model. If it is the fault of an added label in some state,
+    /// the label goes and the properties that use it are refused. Any other error is passed on.
+    pub(super) fn absorb(&mut self, error: Error) -> Result<()> {
+        let Some(position) = self.added.iter().position(|added| added.site.is_place_of(&error)) else {
+            return Err(error);
+        };
+        let Added { label, .. } = self.added.remove(position);
+        for entry in &mut self.entries {
+            if entry.labels(&self.formulas).contains(&label.as_str()) {
+                entry.question = Err(error.clone());
+            }
+        }
+        let header = self.source.header();
+        let mut kept = Selection::all(header);
+        kept.labels.retain(|&other| Some(other) != header.label(&label));
+        self.source = self.source.select(&kept);
+        Ok(())
+    }
+
     /// The error of each property that was refused.
     pub(crate) fn refusals(&self) -> impl Iterator<Item = &Error> {
         self.entries.iter().filter_map(|entry| entry.question.as_ref().err())
@@ -147,15 +180,27 @@ impl Plan {
     }
 }
 
-/// A property as one line, without the comments between its lines.
-fn one_line(text: &str) -> String {
-    let code = |line| {
-        let line: &str = line;
-        let comment =
-            line.match_indices("//").find(|&(at, _)| line[..at].matches('"').count().is_multiple_of(2));
-        line[..comment.map_or(line.len(), |(at, _)| at)].trim_end()
+/// Adds the label `name`, unless `source` has it.
+fn add_label(
+    source: &mut Source,
+    name: &str,
+    compiler: &Compiler,
+    context: &Context,
+) -> Result<Option<Added>> {
+    if source.header().label(name).is_some() {
+        return Ok(None);
+    }
+    let (expression, site) = match &compiler.atoms[name] {
+        Atom::Expression(node, text) => {
+            source.add_label(name, node, text, &compiler.names.scope, context)?;
+            (one_line(text.slice(node.span)), Site::new(text, node.span))
+        }
+        Atom::Initial(site) => {
+            label_initial(source, name, site.clone(), context)?;
+            ("\"init\"".to_owned(), site.clone())
+        }
     };
-    text.lines().flat_map(|line| code(line).split_whitespace()).collect::<Vec<_>>().join(" ")
+    Ok(Some(Added { label: name.to_owned(), expression, site }))
 }
 
 /// Adds a label that holds in the initial states.

@@ -19,6 +19,8 @@ pub struct Properties {
     pub(super) sheets: Vec<Arc<Sheet>>,
     /// The values given to open constants, as text.
     pub(super) given: Vec<(String, String)>,
+    /// The names of the properties to answer; all are answered if it is empty.
+    picked: Vec<String>,
 }
 
 impl Properties {
@@ -47,10 +49,11 @@ impl Properties {
                 let error = Error::input(format!("{} holds no property", text.name));
                 return Err(error.help("a property looks like Pmaxmin=? [ F \"goal\" ]"));
             }
+            sheet.warnings.iter().for_each(|warning| context.warn(warning));
             Ok(Arc::new(sheet))
         };
         let sheets = context.install(|| texts.into_iter().map(parse).collect::<Result<_>>())?;
-        Ok(Self { sheets, given: Vec::new() })
+        Ok(Self { sheets, given: Vec::new(), picked: Vec::new() })
     }
 
     /// Gives `value`, an expression such as `30` or `0.9`, to a constant declared without one.
@@ -62,6 +65,23 @@ impl Properties {
         Ok(())
     }
 
+    /// Asks for the property called `name`. Once any is picked, only those are answered, in the
+    /// order of the text; they may still name the others.
+    pub fn pick(&mut self, name: &str) -> Result<()> {
+        let names = || self.items().filter_map(|(sheet, item)| Some(sheet.text.slice(item.name?)));
+        if !names().any(|other| other == name) {
+            let error = Error::unknown("property", name, names());
+            return Err(match names().next() {
+                Some(_) => error,
+                None => {
+                    error.help("no property has a name; give one as in \"soon\": Pmax=? [ F<=9 \"goal\" ]")
+                }
+            });
+        }
+        self.picked.push(name.to_owned());
+        Ok(())
+    }
+
     /// The names of the constants declared here.
     pub(crate) fn constants(&self) -> impl Iterator<Item = &str> {
         self.sheets
@@ -70,7 +90,15 @@ impl Properties {
     }
 
     pub(crate) fn count(&self) -> usize {
-        self.items().count()
+        self.asked().count()
+    }
+
+    /// The properties to answer.
+    pub(super) fn asked(&self) -> impl Iterator<Item = (&Sheet, &Item)> {
+        self.items().filter(|(sheet, item)| {
+            let is_picked = |name| self.picked.iter().any(|picked| picked == sheet.text.slice(name));
+            self.picked.is_empty() || item.name.is_some_and(is_picked)
+        })
     }
 
     pub(super) fn items(&self) -> impl Iterator<Item = (&Sheet, &Item)> {

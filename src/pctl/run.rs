@@ -40,10 +40,15 @@ pub(crate) struct Run {
 
 impl Plan {
     /// With `detailed`, the first property is answered in every state.
-    pub(crate) fn run(&self, options: &CheckOptions, detailed: bool, context: &Context) -> Result<Run> {
+    pub(crate) fn run(&mut self, options: &CheckOptions, detailed: bool, context: &Context) -> Result<Run> {
         options.validate()?;
-        let wanted = self.entries.iter().any(|entry| entry.question.is_ok());
-        let mut subject = wanted.then(|| self.subject(options, context)).transpose()?;
+        let mut subject = None;
+        while subject.is_none() && self.entries.iter().any(|entry| entry.question.is_ok()) {
+            match self.subject(options, context) {
+                Ok(built) => subject = Some(built),
+                Err(error) => self.absorb(error)?,
+            }
+        }
         let mut detail = None;
         let results = context.install(|| {
             let mut evaluator =

@@ -16,6 +16,7 @@ pub(super) struct Sheet {
     pub labels: Vec<Definition>,
     pub items: Vec<Item>,
     pub operators: Vec<Operator>,
+    pub warnings: Vec<String>,
 }
 
 /// One property; a refused one keeps its place among the others.

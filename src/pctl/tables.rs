@@ -16,6 +16,14 @@ use crate::source::Body;
 use crate::store::Model;
 use crate::system::{Context, OutputFile};
 
+/// A name as a cell that a spreadsheet neither computes nor rewrites as a number or a date. To get
+/// the name back, drop one leading apostrophe.
+fn text_cell(name: &str) -> String {
+    let is_word = name.is_empty() || name.starts_with(|first: char| first.is_alphabetic() || first == '_');
+    let is_index = name.parse::<u32>().is_ok_and(|index| index.to_string() == name);
+    if is_word || is_index { name.to_owned() } else { format!("'{name}") }
+}
+
 /// The findings for one property, and the rows to write them in.
 pub(crate) struct Tables<'a> {
     plan: &'a Plan,
@@ -63,7 +71,7 @@ impl<'a> Tables<'a> {
             let id = policy[state.index()];
             let choice =
                 model.choices(state).nth(id.index()).expect("a policy picks among its state's choices");
-            let mut fields = vec![id.to_string(), choice.action().unwrap_or_default().to_owned()];
+            let mut fields = vec![id.to_string(), text_cell(choice.action().unwrap_or_default())];
             if self.is_by_block() {
                 let successors =
                     choice.transitions().into_iter().map(|(block, p)| format!("{block}:[{},{}]", p.lo, p.hi));
@@ -74,17 +82,21 @@ impl<'a> Tables<'a> {
     }
 
     fn policy(&self, options: &CheckOptions, context: &Context) -> Result<Vec<ChoiceId>> {
+        let policy_of = |detail: Option<&Detail>| {
+            detail.and_then(|detail| detail.policy.clone()).expect("an unbounded property has a policy")
+        };
+        let policy = policy_of(Some(self.detail));
         let (Some((model, Some(blocks))), Ok(question)) = (self.listed, &self.plan.entries[0].question)
         else {
-            return Ok(self.detail.policy.clone());
+            return Ok(policy);
         };
-        if let Some(policy) = carry_back(model, blocks, self.checked, &self.detail.policy) {
+        if let Some(policy) = carry_back(model, blocks, self.checked, &policy) {
             return Ok(policy);
         }
         context
             .note("some merged states lack their block's choice, so the policy is computed on the original");
         let (_, detail) = Evaluator::new(model, self.plan, options, context).answer(question, true)?;
-        Ok(detail.map(|detail| detail.policy).unwrap_or_default())
+        Ok(policy_of(detail.as_ref()))
     }
 
     /// Each row has its state or block, then `fields` under `columns`, then a state's variables.
@@ -105,7 +117,7 @@ impl<'a> Tables<'a> {
             // Readers pick columns by name, so a variable may not take the name of another column.
             let names = layout.variables()[..shown].iter().map(|variable| match variable.name.as_str() {
                 name if name == key || columns.contains(&name) => format!("{name} (variable)"),
-                name => name.to_owned(),
+                name => text_cell(name),
             });
             out.write_record([key].iter().chain(columns).map(|&name| name.to_owned()).chain(names))?;
             for state in model.states() {
@@ -119,7 +131,8 @@ impl<'a> Tables<'a> {
             csv::Result::Ok(())
         };
         OutputFile::write_with(path, |out| {
-            let mut out = csv::Writer::from_writer(out);
+            // Spreadsheets also split at `;`. As the comment character, it gets its field quoted.
+            let mut out = csv::WriterBuilder::new().comment(Some(b';')).from_writer(out);
             // The cause is unwrapped so that a full disk is still known as one.
             rows(&mut out).map_err(|error| match error.into_kind() {
                 csv::ErrorKind::Io(cause) => cause,

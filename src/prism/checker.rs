@@ -2,7 +2,7 @@
 
 use super::scope::{Binding, Body, Scope};
 use super::syntax::{Node, NodeKind};
-use super::{BinaryOp, Expr, Span, Text, Type, UnaryOp, Value};
+use super::{BinaryOp, Expr, Function, Span, Text, Type, UnaryOp, Value};
 use crate::error::{Error, Result};
 use crate::intern::Map;
 use crate::store::{Layout, VariableId};
@@ -92,21 +92,19 @@ impl<'s> Checker<'s> {
                 let error = setting.text.error(node.span, "a property cannot be part of this expression");
                 return Err(error.help("combine properties only with `!`, `&`, `|`, `=>` and `<=>`"));
             }
-            NodeKind::Unary(op, operand) => {
-                let (expr, found) = self.check(operand, setting)?;
-                require(
-                    found,
-                    if *op == UnaryOp::Not { Type::Bool } else { Type::Double },
-                    operand.span,
-                    setting,
-                )?;
-                let kind = if matches!(op, UnaryOp::Not | UnaryOp::Negate) { found } else { Type::Int };
-                (Expr::Unary(*op, Box::new(expr)), kind)
+            NodeKind::Unary(op, operand) => self.unary(*op, operand, setting)?,
+            NodeKind::Call(name, written, arguments) => {
+                match self.function(*name, *written, arguments.len(), setting)? {
+                    Function::Unary(op) => self.unary(op, &arguments[0], setting)?,
+                    Function::Binary(op) => {
+                        self.fold(&arguments[0], arguments[1..].iter().map(|node| (op, node)), setting)?
+                    }
+                }
             }
-            NodeKind::Fold(first, rest) if matches!(rest[..], [(BinaryOp::Implies, _), ..]) => {
-                return Ok((self.implication(first, rest, setting)?, Type::Bool));
-            }
-            NodeKind::Fold(first, rest) => self.fold(first, rest, setting)?,
+            NodeKind::Fold(first, rest) => match &rest[..] {
+                [(BinaryOp::Implies, second)] => (self.implication(first, second, setting)?, Type::Bool),
+                _ => self.fold(first, rest.iter().map(|(op, node)| (*op, node)), setting)?,
+            },
             NodeKind::And(operands) => (Expr::And(self.conditions(operands, setting)?), Type::Bool),
             NodeKind::Or(operands) => (Expr::Or(self.conditions(operands, setting)?), Type::Bool),
             NodeKind::Cases(cases, other) => {
@@ -128,29 +126,51 @@ impl<'s> Checker<'s> {
         nodes.iter().map(|node| self.expect(node, setting, Type::Bool)).collect()
     }
 
-    fn implication(&mut self, first: &Node, rest: &[(BinaryOp, Node)], setting: Setting<'_>) -> Result<Expr> {
-        // The result nests two levels for each arrow, and the first operand lies below them all.
-        let depth = self.depth;
-        self.depth += 2 * rest.len();
-        let mut expr = self.expect(first, setting, Type::Bool)?;
-        for (_, node) in rest {
-            let denied = Expr::Unary(UnaryOp::Not, Box::new(expr)).simplified();
-            expr = Expr::Or(vec![denied, self.expect(node, setting, Type::Bool)?]).simplified();
-        }
-        self.depth = depth;
-        Ok(expr)
+    fn unary(&mut self, op: UnaryOp, operand: &Node, setting: Setting<'_>) -> Result<(Expr, Type)> {
+        let (expr, found) = self.check(operand, setting)?;
+        require(found, if op == UnaryOp::Not { Type::Bool } else { Type::Double }, operand.span, setting)?;
+        let kind = if matches!(op, UnaryOp::Not | UnaryOp::Negate) { found } else { Type::Int };
+        Ok((Expr::Unary(op, Box::new(expr)), kind))
     }
 
-    fn fold(
+    /// The function that a call means under the renaming.
+    fn function(
+        &self,
+        name: Span,
+        written: Function,
+        arguments: usize,
+        setting: Setting<'_>,
+    ) -> Result<Function> {
+        let (old, new) = (setting.text.slice(name), setting.name(name));
+        // A variable may be called `round`, and renaming it is not meant for the function.
+        if old == new || (self.scope.has_name(new) && self.scope.has_name(old)) {
+            return Ok(written);
+        }
+        Function::named(new, arguments).map_err(|error| {
+            error
+                .at(setting.text.place(name))
+                .help(format!("a copy of this module renames `{old}` to `{new}`"))
+        })
+    }
+
+    fn implication(&mut self, first: &Node, second: &Node, setting: Setting<'_>) -> Result<Expr> {
+        // The negation puts the first operand one level deeper.
+        self.depth += 1;
+        let denied = Expr::Unary(UnaryOp::Not, Box::new(self.expect(first, setting, Type::Bool)?));
+        self.depth -= 1;
+        Ok(Expr::Or(vec![denied.simplified(), self.expect(second, setting, Type::Bool)?]))
+    }
+
+    fn fold<'n>(
         &mut self,
         first: &Node,
-        rest: &[(BinaryOp, Node)],
+        rest: impl Iterator<Item = (BinaryOp, &'n Node)>,
         setting: Setting<'_>,
     ) -> Result<(Expr, Type)> {
         use BinaryOp::*;
         let (start, mut kind) = self.check(first, setting)?;
         let (mut steps, mut left) = (Vec::new(), first.span);
-        for &(op, ref node) in rest {
+        for (op, node) in rest {
             let (expr, found) = self.check(node, setting)?;
             let wanted = match op {
                 Iff => Type::Bool,
@@ -190,6 +210,9 @@ impl<'s> Checker<'s> {
                     .cloned()
                     .map_or_else(|| self.substitute(body, span, setting, evaluate), Ok)?;
                 Ok((Expr::Constant(known.get_or_init(|| value).clone()), *kind))
+            }
+            None if self.scope.labels.contains_key(setting.text.slice(span)) => {
+                Err(setting.text.unquoted("label", span))
             }
             None => Err(Error::unknown("name", setting.name(span), names.keys().map(String::as_str))
                 .at(setting.text.place(span))),

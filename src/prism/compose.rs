@@ -53,6 +53,7 @@ struct Composer<'a> {
     used: Vec<bool>,
     listed: usize,
     depth: usize,
+    warnings: Vec<String>,
 }
 
 /// Without a `system` block, all modules run in parallel and share their common actions.
@@ -60,9 +61,17 @@ pub(super) fn compose(
     modules: &[Participant<'_>],
     blocks: &[SystemBlock],
     text: &Text,
+    warnings: &mut Vec<String>,
 ) -> Result<Vec<Synchronisation>> {
-    let mut composer =
-        Composer { modules, blocks, text, used: vec![false; modules.len()], listed: 0, depth: 0 };
+    let mut composer = Composer {
+        modules,
+        blocks,
+        text,
+        used: vec![false; modules.len()],
+        listed: 0,
+        depth: 0,
+        warnings: Vec::new(),
+    };
     let mut process = Process::default();
     if let Some(main) = blocks.first() {
         if let Some(other) = blocks[1..].iter().find(|block| block.name.is_none()) {
@@ -81,6 +90,7 @@ pub(super) fn compose(
             composer.join(&mut process, Process::of_module(module), &Shared::Common)?;
         }
     }
+    warnings.append(&mut composer.warnings);
     let ways = process
         .actions
         .into_iter()
@@ -119,7 +129,7 @@ impl<'a> Composer<'a> {
             System::Relabel(inner, steps) => {
                 let mut process = self.system(inner)?;
                 for pairs in steps {
-                    pairs.iter().try_for_each(|&(old, _)| self.check_action(old, [&process]))?;
+                    self.check_pairs(pairs, &process)?;
                     for (action, ways) in std::mem::take(&mut process).actions {
                         let pair = pairs.iter().find(|&&(old, _)| text.slice(old) == action);
                         let renamed = pair.map_or(action, |&(_, new)| new.map_or("", |new| text.slice(new)));
@@ -144,6 +154,24 @@ impl<'a> Composer<'a> {
             return Err(error.help("every module must appear exactly once"));
         }
         Ok(Process::of_module(&self.modules[position]))
+    }
+
+    /// Each pair of a hiding or renaming must have an effect, or at least be told of.
+    fn check_pairs(&mut self, pairs: &[(Span, Option<Span>)], process: &Process<'a>) -> Result<()> {
+        let text = self.text;
+        for (position, &(old, new)) in pairs.iter().enumerate() {
+            self.check_action(old, [process])?;
+            let name = text.slice(old);
+            if new.is_some() && pairs[..position].iter().any(|&(earlier, _)| text.slice(earlier) == name) {
+                return Err(text.repeated("renaming of", old));
+            } else if !process.positions.contains_key(name) {
+                self.warnings.push(format!(
+                    "{}: this part of the system has no action `{name}`, so hiding or renaming it changes nothing",
+                    text.position(old)
+                ));
+            }
+        }
+        Ok(())
     }
 
     /// A name that neither a module nor a renaming gives is a slip, which would change the model.

@@ -1,15 +1,16 @@
-//! From syntax to a [`Program`]: copies renamed modules, lays out variables, and checks commands.
+//! From syntax to a [`Program`]: declares names, lays out variables, and checks commands.
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::checker::{Checker, Renaming, Setting};
+use super::checker::{Checker, Setting};
 use super::compose::{Participant, compose};
+use super::copies::{Instance, instances};
 use super::grammar::parse_model;
 use super::program::Branch;
-use super::syntax::{self, Body, Domain, File, ModuleKind, Node, NodeKind};
+use super::syntax::{self, Domain, File, Node, NodeKind};
 use super::{
-    Command, CommandId, Expr, Initial, Located, Program, RewardItem, Scope, Site, Span, Text, Type, Value,
+    Command, CommandId, Expr, Initial, Located, Program, RewardItem, Scope, Site, Text, Type, Value,
 };
 use crate::error::{Error, Result};
 use crate::intern::Map;
@@ -17,57 +18,6 @@ use crate::store::{Header, Layout, ModelKind, Variable, VariableId};
 
 /// The size of a state vector. It bounds the height of diagrams, and so their recursion.
 const MAX_STATE_BITS: usize = 16_384;
-
-/// A module as it runs: a written one, or a copy under a renaming.
-struct Instance<'a> {
-    name: Span,
-    body: &'a Body,
-    renaming: Option<Renaming<'a>>,
-}
-
-impl Instance<'_> {
-    fn setting<'a>(&'a self, text: &'a Text) -> Setting<'a> {
-        Setting { text, renaming: self.renaming.as_ref() }
-    }
-}
-
-fn repeated(text: &Text, what: &str, name: Span) -> Error {
-    text.error(name, format!("the {what} `{}` is given twice", text.slice(name))).help("remove or rename one")
-}
-
-fn instances<'a>(file: &'a File, text: &'a Text) -> Result<Vec<Instance<'a>>> {
-    let mut modules = Map::default();
-    for module in &file.modules {
-        if modules.insert(text.slice(module.name), &module.kind).is_some() {
-            return Err(repeated(text, "module", module.name));
-        }
-    }
-    let instance = |module: &'a syntax::Module| {
-        let (base, pairs) = match &module.kind {
-            ModuleKind::Written(body) => return Ok(Instance { name: module.name, body, renaming: None }),
-            ModuleKind::Renamed { base, pairs } => (*base, pairs),
-        };
-        let body = match modules.get(text.slice(base)) {
-            Some(ModuleKind::Written(body)) => body,
-            Some(_) => {
-                return Err(text.error(base, "this module is itself a copy").help("copy its original"));
-            }
-            None => {
-                return Err(
-                    Error::unknown("module", text.slice(base), modules.keys().copied()).at(text.place(base))
-                );
-            }
-        };
-        let mut renaming = Renaming::default();
-        for &(old, new) in pairs {
-            if renaming.insert(text.slice(old), text.slice(new)).is_some() {
-                return Err(repeated(text, "renaming of", old));
-            }
-        }
-        Ok(Instance { name: module.name, body, renaming: Some(renaming) })
-    };
-    file.modules.iter().map(instance).collect()
-}
 
 /// A variable's declaration, as read by the module that owns it.
 type Declaration<'a> = (&'a syntax::Variable, Setting<'a>);
@@ -81,8 +31,11 @@ impl Program {
     /// Parses and checks a model; `constants` gives the open ones their values.
     pub(crate) fn parse(text: &Arc<Text>, constants: &[(String, String)]) -> Result<Self> {
         let file = parse_model(text)?;
-        let instances = instances(&file, text)?;
-        let (scope, declarations) = declare(&file, &instances, text, constants)?;
+        let mut remarks = file.warnings.clone();
+        let instances = instances(&file, text, &mut remarks)?;
+        let mut scope = Scope::default();
+        remarks.extend(scope.declare_constants(&file.constants, text, constants)?);
+        let declarations = declare(&file, &instances, text, &mut scope)?;
         let mut elaborator = Elaborator { text, checker: Checker::new(&scope) };
         // Unused definitions are checked too, and in order, which keeps chains of constants shallow.
         for name in file.constants.iter().map(|c| c.name).chain(file.formulas.iter().map(|f| f.name)) {
@@ -105,7 +58,7 @@ impl Program {
             }
             participants.push(participant);
         }
-        let synchronisations = compose(&participants, &file.systems, text)?;
+        let synchronisations = compose(&participants, &file.systems, text, &mut remarks)?;
 
         let mut labels = vec![None];
         for label in &file.labels {
@@ -146,33 +99,32 @@ impl Program {
             rewards,
             widen: None,
             exact_numbers: false,
+            remarks,
         })
     }
 }
 
-/// Enters every name, and lists the variables in the order of the state vector.
+/// Enters every name but the constants, and lists the variables in the order of the state vector.
 fn declare<'a>(
     file: &'a File,
     instances: &'a [Instance<'a>],
     text: &'a Arc<Text>,
-    constants: &[(String, String)],
-) -> Result<(Scope, Vec<Declaration<'a>>)> {
-    let mut scope = Scope::default();
-    scope.declare_constants(&file.constants, text, constants)?;
+    scope: &mut Scope,
+) -> Result<Vec<Declaration<'a>>> {
     file.formulas.iter().try_for_each(|formula| scope.declare_formula(formula, text))?;
     let mut seen = Map::default();
     for label in &file.labels {
         let name = text.slice(label.name);
         Header::check_label_name(name).map_err(|error| error.at(text.place(label.name)))?;
         if seen.insert(name, ()).is_some() {
-            return Err(repeated(text, "label", label.name));
+            return Err(text.repeated("label", label.name));
         }
         scope.declare_label(name, &label.body, text);
     }
     seen.clear();
     let mut named = file.rewards.iter().map(|rewards| rewards.name).filter(|name| name.start < name.end);
     if let Some(name) = named.find(|&name| seen.insert(text.slice(name), ()).is_some()) {
-        return Err(repeated(text, "reward structure", name));
+        return Err(text.repeated("reward structure", name));
     }
     let globals = file.globals.iter().map(|variable| (variable, Setting::of(text), variable.name));
     let locals = instances.iter().flat_map(|instance| {
@@ -197,7 +149,7 @@ fn declare<'a>(
         )?;
         declarations.push((variable, setting));
     }
-    Ok((scope, declarations))
+    Ok(declarations)
 }
 
 impl Elaborator<'_> {

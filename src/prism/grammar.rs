@@ -67,7 +67,7 @@ pub(super) fn parse_model(text: &Text) -> Result<File> {
         let error = text.error(parser.token(0).span, "the model has no module");
         return Err(error.help("add `module NAME ... endmodule`, or name the file's format with --from"));
     }
-    Ok(file)
+    Ok(File { warnings: parser.warnings(), ..file })
 }
 
 impl Parser<'_> {
@@ -185,46 +185,58 @@ impl Parser<'_> {
         // A quoted name is the block's own, unless it is all or the start of the composition.
         let named = !matches!(self.spelling(1), "|" | "/" | "{" | "endsystem");
         let name = if named { self.quoted() } else { None };
-        let body = self.system(0)?;
+        let body = self.system()?;
         self.expect("endsystem")?;
         Ok(SystemBlock { keyword, name, body })
     }
 
-    /// The operators, loosest first, are `||`, `|||` and `|[a,b]|`; `level` counts along them.
-    fn system(&mut self, level: usize) -> Result<System> {
-        if level == 3 {
-            return self.relabelled_system();
-        }
-        let first = self.system(level + 1)?;
-        let mut rest = Vec::new();
-        while let Some(shared) = self.parallel_operator(level)? {
-            rest.push((shared, self.system(level + 1)?));
+    fn system(&mut self) -> Result<System> {
+        let first = self.listed_system()?;
+        self.system_after(first)
+    }
+
+    /// The number of `|` that come next.
+    fn bars(&self) -> usize {
+        (0..3).take_while(|&ahead| self.spelling(ahead) == "|").count()
+    }
+
+    /// A run of `||` or of `|||`. Where the operator changes, all the rest is the last operand.
+    fn system_after(&mut self, first: System) -> Result<System> {
+        let (bars, mut rest) = (self.bars(), Vec::new());
+        while bars > 1 && self.bars() == bars {
+            self.position += bars;
+            let mut operand = self.listed_system()?;
+            if self.bars() > 1 && self.bars() != bars {
+                self.note_chain("a mix of `||` and `|||` groups to the right: `a ||| b || c` is `a ||| (b || c)`, as in PRISM");
+                operand = self.nested(|parser| parser.system_after(operand))?;
+            }
+            rest.push((if bars == 2 { Shared::Common } else { Shared::Listed(Vec::new()) }, operand));
         }
         Ok(if rest.is_empty() { first } else { System::Parallel(Box::new(first), rest) })
     }
 
-    fn parallel_operator(&mut self, level: usize) -> Result<Option<Shared>> {
-        let bars = (0..3).take_while(|&ahead| self.spelling(ahead) == "|").count();
-        if bars != [2, 3, 1][level] {
-            return Ok(None);
-        }
-        self.position += bars;
-        Ok(Some(match bars {
-            2 => Shared::Common,
-            3 => Shared::Listed(Vec::new()),
-            _ => {
-                self.expect("[")?;
-                let actions = self.separated(",", |parser| parser.name("an action's name"))?;
-                self.expect("]")?;
-                self.expect("|")?;
-                Shared::Listed(actions)
+    /// A run of `|[a,b]|`, which binds tighter than the other two.
+    fn listed_system(&mut self) -> Result<System> {
+        let (first, mut rest) = (self.relabelled_system()?, Vec::new());
+        while self.bars() == 1 {
+            if !rest.is_empty() {
+                self.note_chain(
+                    "`a |[x]| b |[y]| c` is read as `(a |[x]| b) |[y]| c`, while PRISM refuses it",
+                );
             }
-        }))
+            self.advance();
+            self.expect("[")?;
+            let actions = self.separated(",", |parser| parser.name("an action's name"))?;
+            self.expect("]")?;
+            self.expect("|")?;
+            rest.push((Shared::Listed(actions), self.relabelled_system()?));
+        }
+        Ok(if rest.is_empty() { first } else { System::Parallel(Box::new(first), rest) })
     }
 
     fn relabelled_system(&mut self) -> Result<System> {
         let inner = if self.eat("(") {
-            let inner = self.nested(|parser| parser.system(0))?;
+            let inner = self.nested(Self::system)?;
             self.expect(")")?;
             inner
         } else if let Some(name) = self.quoted() {

@@ -8,7 +8,7 @@ use crate::store::{Layout, VariableId};
 pub(crate) type Extent = (i64, i64);
 
 /// Bounds on `expr` over a box of valuations. They also promise that it has no fault there.
-fn extent(expr: &Expr, ranges: &[Extent]) -> Option<Extent> {
+pub(super) fn extent(expr: &Expr, ranges: &[Extent]) -> Option<Extent> {
     match expr {
         Expr::Constant(value) => value.small().map(|value| (value, value)),
         Expr::Variable(id) => Some(ranges[id.index()]),

@@ -37,12 +37,18 @@ pub(super) fn tokenize(text: &Text) -> Result<Vec<Token>> {
             rest = &rest[rest.find('\n').unwrap_or(rest.len())..];
             continue;
         }
+        let start = text.content.len() - rest.len();
+        if let Some(comment) = rest.strip_prefix("/*") {
+            let unclosed =
+                || text.error(Span { start, end: start + 2 }, "this comment is not closed").help("add `*/`");
+            rest = comment.split_once("*/").ok_or_else(unclosed)?.1;
+            continue;
+        }
         let Some(first) = rest.chars().next() else {
             let end = tokens.last().map_or(0, |last| last.span.end);
             tokens.push(Token { kind: TokenKind::End, span: Span { start: end, end } });
             return Ok(tokens);
         };
-        let start = text.content.len() - rest.len();
         let Some((kind, length)) = next_token(rest) else {
             let span = Span { start, end: start + first.len_utf8() };
             return Err(match first {
@@ -55,6 +61,22 @@ pub(super) fn tokenize(text: &Text) -> Result<Vec<Token>> {
         tokens.push(Token { kind, span: Span { start, end: start + length } });
         rest = &rest[length..];
     }
+}
+
+/// Source text as one line, without its comments.
+pub(crate) fn one_line(mut rest: &str) -> String {
+    let mut code = String::new();
+    while let Some(first) = rest.chars().next() {
+        let through = |end: &str| rest[2..].find(end).map_or(rest.len(), |at| 2 + at + end.len());
+        let (length, is_comment) = match rest.as_bytes() {
+            [b'/', b'/', ..] => (through("\n"), true),
+            [b'/', b'*', ..] => (through("*/"), true),
+            _ => (next_token(rest).map_or(first.len_utf8(), |(_, length)| length), false),
+        };
+        code.push_str(if is_comment { " " } else { &rest[..length] });
+        rest = &rest[length..];
+    }
+    code.split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
 fn next_token(rest: &str) -> Option<(TokenKind, usize)> {

@@ -2,7 +2,7 @@
 
 use super::lexer::tokenize;
 use super::syntax::{Constant, Definition, Node, NodeKind};
-use super::{BinaryOp, Span, Text, Token, TokenKind, Type, UnaryOp, Value};
+use super::{BinaryOp, Function, Span, Text, Token, TokenKind, Type, UnaryOp, Value};
 use crate::error::{Error, Result};
 use crate::number::Number;
 
@@ -66,11 +66,30 @@ pub(crate) struct Parser<'a, X = ()> {
     pub position: usize,
     tokens: Vec<Token>,
     depth: usize,
+    /// Each kind of chain without brackets that was met: how it is read, its first place, and its count.
+    chains: Vec<(&'static str, Span, usize)>,
 }
 
 impl<'a, X: Extension> Parser<'a, X> {
     pub(crate) fn new(text: &'a Text, extension: X) -> Result<Self> {
-        Ok(Self { text, extension, position: 0, tokens: tokenize(text)?, depth: 0 })
+        Ok(Self { text, extension, position: 0, tokens: tokenize(text)?, depth: 0, chains: Vec::new() })
+    }
+
+    /// One for each kind of chain that needs brackets to mean the same to every reader.
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        let warning = |&(reading, first, count): &(&str, Span, usize)| {
+            let others = if count > 1 { format!(" and {} more", count - 1) } else { String::new() };
+            format!("{}{others}: {reading}; add brackets to say which is meant", self.text.position(first))
+        };
+        self.chains.iter().map(warning).collect()
+    }
+
+    /// Records that the next token goes on with a chain, which has this `reading`.
+    pub(super) fn note_chain(&mut self, reading: &'static str) {
+        match self.chains.iter_mut().find(|chain| chain.0 == reading) {
+            Some((.., count)) => *count += 1,
+            None => self.chains.push((reading, self.token(0).span, 1)),
+        }
     }
 
     /// The token `ahead` places on; 0 is the next.
@@ -134,11 +153,13 @@ impl<'a, X: Extension> Parser<'a, X> {
         }
     }
 
-    /// The inside of the next token, if that is a quoted name.
+    /// The inside of the next token, if that is a quoted name, without the blanks at its ends.
     pub(crate) fn quoted(&mut self) -> Option<Span> {
         (self.token(0).kind == TokenKind::Quoted).then(|| {
             let Span { start, end } = self.advance();
-            Span { start: start + 1, end: end - 1 }
+            let inside = self.text.slice(Span { start: start + 1, end: end - 1 }).trim_start();
+            let start = end - 1 - inside.len();
+            Span { start, end: start + inside.trim_end().len() }
         })
     }
 
@@ -261,7 +282,7 @@ impl<'a, X: Extension> Parser<'a, X> {
             while let Some((_, op)) = self.infix().filter(|&(next, _)| next == level) {
                 self.advance();
                 ops.extend(op);
-                operands.push(self.tighter_than(level)?);
+                operands.push(self.right_operand(level)?);
             }
             let kind = match level {
                 Level::Or => NodeKind::Or([node].into_iter().chain(operands).collect()),
@@ -271,6 +292,27 @@ impl<'a, X: Extension> Parser<'a, X> {
             node = Node { kind, span: self.since(start) };
         }
         Ok(node)
+    }
+
+    /// What follows an operator of `level`. For `=>` and `^` that is all the rest of the chain.
+    fn right_operand(&mut self, level: Level) -> Result<Node> {
+        let start = self.token(0).span;
+        let first = self.tighter_than(level)?;
+        let (op, reading) = match self.infix() {
+            Some((next, Some(op @ BinaryOp::Implies))) if next == level => (
+                op,
+                "`a => b => c` is read as `a => (b => c)`, as in PRISM, while Storm groups it to the left",
+            ),
+            Some((next, Some(op @ BinaryOp::Power))) if next == level => (
+                op,
+                "`a ^ b ^ c` is read as `a ^ (b ^ c)`, as in PRISM, while other tools group it to the left",
+            ),
+            _ => return Ok(first),
+        };
+        self.note_chain(reading);
+        self.advance();
+        let rest = self.nested(|parser| parser.right_operand(level))?;
+        Ok(Node { kind: NodeKind::Fold(Box::new(first), vec![(op, rest)]), span: self.since(start) })
     }
 
     fn operand(&mut self) -> Result<Node> {
@@ -311,7 +353,7 @@ impl<'a, X: Extension> Parser<'a, X> {
                     if sign == "!" { (UnaryOp::Not, Level::Not) } else { (UnaryOp::Negate, Level::Minus) };
                 Ok(NodeKind::Unary(op, Box::new(self.nested(|parser| parser.tighter_than(level))?)))
             }
-            (_, name) if self.spelling(1) == "(" && (name == "func" || FUNCTIONS.contains(&name)) => {
+            (_, name) if self.spelling(1) == "(" && (name == "func" || Function::NAMES.contains(&name)) => {
                 self.call()
             }
             _ => self.name("an expression").map(NodeKind::Name),
@@ -325,22 +367,13 @@ impl<'a, X: Extension> Parser<'a, X> {
             name = self.name("a function's name")?;
             self.expect(",")?;
         }
-        let function = self.text.slice(name);
-        let mut arguments = self.separated(",", Self::expression)?;
+        let arguments = self.separated(",", Self::expression)?;
         self.expect(")")?;
-        let first = Box::new(arguments.remove(0));
-        let wanted = match (UnaryOp::from_spelling(function), BinaryOp::from_spelling(function)) {
-            (Some(op), _) if arguments.is_empty() => return Ok(NodeKind::Unary(op, first)),
-            (Some(_), _) => "one argument",
-            (_, Some(op)) if arguments.len() == 1 || matches!(op, BinaryOp::Min | BinaryOp::Max) => {
-                return Ok(NodeKind::Fold(first, arguments.into_iter().map(|node| (op, node)).collect()));
-            }
-            (_, Some(_)) => "two arguments",
-            _ => return Err(Error::unknown("function", function, FUNCTIONS).at(self.text.place(name))),
-        };
-        let error = self.text.error(self.since(name), format!("`{function}` takes {wanted}"));
-        Err(error.help(format!("give it {wanted}")))
+        let function = Function::named(self.text.slice(name), arguments.len());
+        Ok(NodeKind::Call(
+            name,
+            function.map_err(|error| error.at(self.text.place(self.since(name))))?,
+            arguments,
+        ))
     }
 }
-
-const FUNCTIONS: [&str; 8] = ["min", "max", "floor", "ceil", "round", "pow", "mod", "log"];

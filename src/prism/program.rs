@@ -87,6 +87,8 @@ pub(crate) struct Program {
     pub widen: Option<Number>,
     /// Whether weights that miss 1 only by rounding are an error.
     pub exact_numbers: bool,
+    /// The warnings about how it is written.
+    pub remarks: Vec<String>,
 }
 
 /// Covers all that decides the composed model, and not how it was written.
@@ -219,39 +221,5 @@ impl Program {
             self.layout().describe(state)
         ))
         .help("strengthen the guard, widen the range, or clamp the value with `min` and `max`")
-    }
-
-    /// All that its author should hear about the program, each as one sentence.
-    pub(crate) fn warnings(&self) -> Vec<String> {
-        let loose = self.loosely_bounded_actions();
-        let synchronised = (!loose.is_empty()).then(|| {
-            format!(
-                "on [{}] an interval command can synchronise with another command that branches; their bounds \
-                 are multiplied, as in PRISM and Storm, which admits more distributions than the two do apart",
-                loose.join("], [")
-            )
-        });
-        synchronised.into_iter().collect()
-    }
-
-    /// The actions on which an interval command can meet another command with several branches.
-    pub(crate) fn loosely_bounded_actions(&self) -> Vec<&str> {
-        let loose = |synchronisation: &&Synchronisation| {
-            let parts_with = |test: fn(&Command) -> bool| -> Vec<usize> {
-                let parts = synchronisation.parts.iter().enumerate();
-                parts
-                    .filter(|(_, part)| part.iter().any(|&id| test(self.command(id))))
-                    .map(|(i, _)| i)
-                    .collect()
-            };
-            let (uncertain, branching) =
-                (parts_with(Command::has_intervals), parts_with(|c| c.branches.len() > 1));
-            uncertain.iter().any(|first| branching.iter().any(|second| first != second))
-        };
-        let mut actions: Vec<&str> =
-            self.synchronisations.iter().filter(loose).map(|s| s.action.as_str()).collect();
-        actions.sort_unstable();
-        actions.dedup();
-        actions
     }
 }

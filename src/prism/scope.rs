@@ -73,13 +73,14 @@ impl Scope {
         self.labels.insert(name.to_owned(), Arc::new(Body { text: text.clone(), node: node.clone() }));
     }
 
-    /// Declares constants; `given` has a value, as text, for exactly the open ones.
+    /// Declares constants; `given` has a value, as text, for exactly the open ones. Returns the
+    /// warnings about those texts.
     pub(crate) fn declare_constants(
         &mut self,
         constants: &[Constant],
         text: &Arc<Text>,
         given: &[(String, String)],
-    ) -> Result<()> {
+    ) -> Result<Vec<String>> {
         let name_of = |constant: &Constant| text.slice(constant.name);
         for (position, (name, _)) in given.iter().enumerate() {
             let Some(constant) = constants.iter().find(|constant| name_of(constant) == name) else {
@@ -90,14 +91,17 @@ impl Scope {
                 return Err(error.help("-c sets only constants that are declared without one, and each once"));
             }
         }
-        let mut missing: Vec<&Constant> = Vec::new();
+        let (mut missing, mut warnings): (Vec<&Constant>, _) = (Vec::new(), Vec::new());
         for constant in constants {
             let name = name_of(constant);
             let body = match (&constant.value, given.iter().find(|(other, _)| other == name)) {
                 (Some(node), _) => Body { text: text.clone(), node: node.clone() },
                 (None, Some((_, value))) => {
                     let text = Text::new(format!("-c {name}"), value);
-                    Body { node: Parser::new(&text, ())?.whole_expression()?, text }
+                    let mut parser = Parser::new(&text, ())?;
+                    let node = parser.whole_expression()?;
+                    warnings.extend(parser.warnings());
+                    Body { node, text }
                 }
                 (None, None) => {
                     missing.push(constant);
@@ -107,7 +111,7 @@ impl Scope {
             let binding = Binding::Constant(constant.declared, Arc::new(body), OnceLock::new());
             self.declare(name, binding, text, constant.name)?;
         }
-        let Some(first) = missing.first() else { return Ok(()) };
+        let Some(first) = missing.first() else { return Ok(warnings) };
         let names: Vec<&str> = missing.iter().map(|constant| name_of(constant)).collect();
         let message = format!(
             "no value for the open constant{} {}",
@@ -115,6 +119,18 @@ impl Scope {
             names.join(", ")
         );
         Err(text.error(first.name, message).help(format!("add -c {}=...", names.join("=...,"))))
+    }
+
+    pub(crate) fn has_name(&self, name: &str) -> bool {
+        self.names.contains_key(name)
+    }
+
+    /// The right side of a constant or formula, be it written beside it or given with `-c`.
+    pub(crate) fn definition(&self, name: &str) -> Option<(&Node, &Text)> {
+        match self.names.get(name)? {
+            Binding::Constant(_, body, _) | Binding::Formula(body) => Some((&body.node, &body.text)),
+            Binding::Variable(..) => None,
+        }
     }
 
     /// Type-checks `node`, which must fit `wanted`.

@@ -1,6 +1,6 @@
 //! The syntax tree. Names are spans of the text, and nothing is resolved yet.
 
-use super::{BinaryOp, Span, Type, UnaryOp, Value};
+use super::{BinaryOp, Function, Span, Type, UnaryOp, Value};
 
 /// An expression. Runs of one operator are flat, so a long sum is not a deep tree.
 #[derive(Clone, Debug)]
@@ -19,7 +19,9 @@ pub(crate) enum NodeKind {
     /// What a parser [`super::Extension`] read, by its own index.
     Extension(usize),
     Unary(UnaryOp, Box<Node>),
-    /// Applied from the left. Calls of `min`, `max`, `pow`, `mod` and `log` are folds too.
+    /// A function's name, which a renaming may replace; what it means as written; its arguments.
+    Call(Span, Function, Vec<Node>),
+    /// Applied from the left. With `=>` and `^`, which group to the right, there is one step.
     Fold(Box<Node>, Vec<(BinaryOp, Node)>),
     And(Vec<Node>),
     Or(Vec<Node>),
@@ -35,7 +37,9 @@ impl Node {
             NodeKind::Fold(first, rest) => {
                 [&**first].into_iter().chain(rest.iter().map(|(_, n)| n)).collect()
             }
-            NodeKind::And(operands) | NodeKind::Or(operands) => operands.iter().collect(),
+            NodeKind::And(operands) | NodeKind::Or(operands) | NodeKind::Call(.., operands) => {
+                operands.iter().collect()
+            }
             NodeKind::Cases(cases, other) => {
                 cases.iter().flat_map(|(c, v)| [c, v]).chain([&**other]).collect()
             }
@@ -147,4 +151,5 @@ pub(super) struct File {
     pub rewards: Vec<Rewards>,
     pub initial: Option<Node>,
     pub systems: Vec<SystemBlock>,
+    pub warnings: Vec<String>,
 }

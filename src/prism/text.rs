@@ -42,8 +42,26 @@ impl Text {
         Place::new(&self.name, number, line, span.start - line_start..span.end - line_start)
     }
 
+    /// `name:line`, for a warning.
+    pub(crate) fn position(&self, span: Span) -> String {
+        format!("{}:{}", self.name, self.content[..span.start].matches('\n').count() + 1)
+    }
+
     pub(crate) fn error(&self, span: Span, message: impl Into<String>) -> Error {
         Error::input(message).at(self.place(span))
+    }
+
+    pub(super) fn repeated(&self, what: &str, name: Span) -> Error {
+        self.error(name, format!("the {what} `{}` is given twice", self.slice(name)))
+            .help("remove or rename one")
+    }
+
+    /// The error for the name of a `what` that lacks its quotes, which mostly a shell has eaten.
+    pub(crate) fn unquoted(&self, what: &str, span: Span) -> Error {
+        let name = self.slice(span);
+        self.error(span, format!("the {what} `{name}` needs double quotes")).help(format!(
+            "write \"{name}\"; in a shell, put single quotes around the whole argument to keep them"
+        ))
     }
 }
 
@@ -61,5 +79,10 @@ impl Site {
 
     pub(crate) fn error(&self, message: impl Into<String>) -> Error {
         self.text.error(self.span, message)
+    }
+
+    /// Whether `error` points here: then moving it here changes nothing.
+    pub(crate) fn is_place_of(&self, error: &Error) -> bool {
+        error.clone().at(self.text.place(self.span)).to_string() == error.to_string()
     }
 }

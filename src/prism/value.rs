@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use num_integer::Integer;
 
+use crate::error::Error;
 use crate::number::{Int, Number};
 
 /// The size beyond which a number counts as a mistake in the model.
@@ -76,6 +77,31 @@ impl From<Number> for Value {
             Some(small) => Self::Small(small),
             None => Self::Wide(Arc::new(number)),
         }
+    }
+}
+
+/// What a call computes. A binary function of more arguments is applied from the left.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Function {
+    Unary(UnaryOp),
+    Binary(BinaryOp),
+}
+
+impl Function {
+    pub(super) const NAMES: [&str; 8] = ["min", "max", "floor", "ceil", "round", "pow", "mod", "log"];
+
+    /// The function `name`, if it takes that many `arguments`. The error has no place.
+    pub(super) fn named(name: &str, arguments: usize) -> Result<Self, Error> {
+        let wanted = match (UnaryOp::from_spelling(name), BinaryOp::from_spelling(name)) {
+            (Some(op), _) if arguments == 1 => return Ok(Self::Unary(op)),
+            (Some(_), _) => "one argument",
+            (_, Some(op)) if arguments == 2 || matches!(op, BinaryOp::Min | BinaryOp::Max) => {
+                return Ok(Self::Binary(op));
+            }
+            (_, Some(_)) => "two arguments",
+            _ => return Err(Error::unknown("function", name, Self::NAMES)),
+        };
+        Err(Error::input(format!("`{name}` takes {wanted}")).help(format!("give it {wanted}")))
     }
 }
 

@@ -6,17 +6,13 @@ use serde_json::{Value, json};
 
 use crate::{imdpmin, scratch};
 
-fn values(report: &Value) -> Vec<Value> {
-    report["results"].as_array().unwrap().iter().map(|result| result["value"].clone()).collect()
-}
-
 #[test]
 fn a_cooperative_quotient_would_change_a_maxmin_value() {
     let folder = scratch(&["tests/data/check/halves.prism"]);
     let run = |line: &str| imdpmin(folder.path(), line);
     let ask = |model: &str| run(&format!("check {model} --prop 'Pmaxmin=? [ F \"won\" ]' --json"));
-    let report = ask("halves.prism").json();
-    assert_eq!((values(&report), &report["mode"]), (vec![json!(0.15)], &json!("competitive")));
+    let output = ask("halves.prism");
+    assert_eq!((output.values(), &output.json()["mode"]), (vec![json!(0.15)], &json!("competitive")));
 
     assert_eq!(run("reduce halves.prism --mode cooperative -o q.drn").status, 0);
     for refused in [ask("q.drn"), ask("q.drn --no-reduce"), ask("halves.prism --mode cooperative")] {
@@ -26,7 +22,7 @@ fn a_cooperative_quotient_would_change_a_maxmin_value() {
     let quotient = fs::read_to_string(folder.path().join("q.drn")).unwrap();
     let bare: Vec<&str> = quotient.lines().filter(|line| !line.contains("cooperative")).collect();
     fs::write(folder.path().join("bare.drn"), bare.join("\n")).unwrap();
-    assert_eq!(values(&ask("bare.drn").json()), [json!(0.1)]);
+    assert_eq!(ask("bare.drn").values(), [json!(0.1)]);
 }
 
 #[test]
@@ -54,13 +50,13 @@ fn the_reduction_keeps_only_what_the_properties_need() {
 fn a_quotient_made_for_a_file_answers_it_and_no_other_expression() {
     let folder = scratch(&["data/courier.prism", "tests/data/check/courier.props"]);
     let run = |line: &str| imdpmin(folder.path(), line);
-    let expected = values(&run("check courier.prism --props courier.props -c k=4 --json").json());
+    let expected = run("check courier.prism --props courier.props -c k=4 --json").values();
     for quotient in ["q.drn", "q.umb", "q.ims"] {
         assert_eq!(
             run(&format!("reduce courier.prism --props courier.props -c k=4 -o {quotient}")).status,
             0
         );
-        let found = values(&run(&format!("check {quotient} --props courier.props -c k=4 --json")).json());
+        let found = run(&format!("check {quotient} --props courier.props -c k=4 --json")).values();
         let same = |(a, b): (&Value, &Value)| {
             a == b || a.as_f64().zip(b.as_f64()).is_some_and(|(a, b)| (a - b).abs() < 1e-6)
         };
@@ -76,7 +72,7 @@ fn a_saved_quotient_keeps_the_numbers_of_reward_structures() {
     let folder = scratch(&["data/courier.prism"]);
     fs::write(folder.path().join("p.props"), "R{2}max=? [ C<=2 ]").unwrap();
     assert_eq!(imdpmin(folder.path(), "reduce courier.prism --props p.props -o q.ims").status, 0);
-    assert_eq!(values(&imdpmin(folder.path(), "check q.ims --props p.props --json").json()), [json!(0.45)]);
+    assert_eq!(imdpmin(folder.path(), "check q.ims --props p.props --json").values(), [json!(0.45)]);
 }
 
 #[test]

@@ -183,3 +183,20 @@ fn two_properties_cannot_share_a_name_even_if_it_is_a_labels() {
     );
     assert!(checked.unwrap_err().message().contains("declared twice"));
 }
+
+#[test]
+fn an_expression_without_a_value_in_some_state_fails_only_its_properties() {
+    let program = open("data/courier.prism");
+    let listed = program.build(&context()).unwrap().into();
+    let properties = "filter(forall, 1/s>0); Pmax=? [ F \"goal\" ]; Pmax=? [ F 1/s>0 ]; mod(1, s)=0; s=0";
+    let mut symbolic = CheckOptions::default();
+    symbolic.engine = imdpmin::Engine::Symbolic;
+    let default = CheckOptions::default;
+    for (source, options) in
+        [(&program, default()), (&program, symbolic), (&program, unreduced()), (&listed, default())]
+    {
+        let found = verdicts(source, properties, &options);
+        let expected = ["division by zero", "1", "division by zero", "`mod` by", "true"];
+        assert!(found.iter().zip(expected).all(|(found, start)| found.starts_with(start)), "{found:?}");
+    }
+}

@@ -1,10 +1,12 @@
 //! The PCTL checker as its users meet it: through the library and through the command.
 
 mod command;
+mod first_tries;
 mod language;
 mod oracle;
 mod policies;
 mod random;
+mod stored;
 mod tiny;
 mod values;
 
@@ -61,6 +63,16 @@ struct Output {
 impl Output {
     fn json(&self) -> serde_json::Value {
         serde_json::from_str(&self.stdout).unwrap_or_else(|_| panic!("no JSON, but: {}", self.stderr))
+    }
+
+    /// The `value` of each result.
+    fn values(&self) -> Vec<serde_json::Value> {
+        self.json()["results"].as_array().unwrap().iter().map(|result| result["value"].clone()).collect()
+    }
+
+    #[track_caller]
+    fn assert_refused(&self, part: &str) {
+        assert!(self.status == 2 && self.stderr.contains(part), "no `{part}` in: {}", self.stderr);
     }
 }
 

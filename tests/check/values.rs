@@ -77,3 +77,40 @@ fn negative_rewards_add_up_over_steps_but_not_until_a_goal() {
     assert_eq!(found[..2], ["-2", "0"]);
     assert!(found[2].starts_with("negative rewards are not supported"), "{}", found[2]);
 }
+
+#[test]
+fn a_negative_reward_on_a_cycle_is_summed_over_steps_and_refused_until_a_goal() {
+    let properties = "Rmin=? [ C<=2 ]; Rmax=? [ C<=2 ]; Rmax=? [ F \"t\" ]; R<0 [ F \"t\" ]";
+    let found =
+        verdicts(&open("tests/data/check/negative_reward.prism"), properties, &CheckOptions::default());
+    assert_eq!(found[..2], ["-3.6", "-3.4"]);
+    assert!(found[2..].iter().all(|refusal| refusal.contains("a step here earns -2")), "{found:?}");
+}
+
+#[test]
+fn rewards_beyond_doubles_give_the_value_or_unknown() {
+    let line = "[] s<2 -> (s'=s+1);";
+    let cycle = "[] s<2 -> [0.25,0.5]:true + [0.5,0.75]:(s'=s+1);";
+    for (command, rewards, property, expected) in [
+        (line, "s=0 : 1e400; s=1 : -1e400;", "Rmin=? [ C<=2 ]", "0"),
+        (line, "s=0 : -1e400; s=1 : 1e400+7;", "Rmin=? [ C<=2 ]", "7"),
+        (line, "s=0 : -1e400;", "Rmin=? [ C<=2 ]", "unknown"),
+        (line, "true : 1e308;", "Rmin=? [ F s=2 ]", "unknown"),
+        (line, "true : 1e400;", "R>=2e400 [ F s=2 ] & R<=2e400 [ F s=2 ]", "true"),
+        (line, "true : 1;", "R>1e400 [ F false ]", "true"),
+        (cycle, "true : 1e400;", "Rmax=? [ F s=2 ]", "unknown"),
+        (cycle, "true : 1e400;", "Rmax>=4e400 [ F s=2 ] & Rmax<=4e400 [ F s=2 ]", "true"),
+        (cycle, "true : 1e308;", "Rmin=? [ F s=2 ]", "unknown"),
+        (cycle, "s=0 : 1e400; s=1 : -3e400;", "Rmin=? [ C<=2 ]", "unknown"),
+        (cycle, "s=0 : 1e400; s=1 : -3e400;", "Rmax=? [ C<=2 ]", "0"),
+    ] {
+        let model = format!(
+            "dtmc module m s : [0..2]; {command} [] s=2 -> true; endmodule rewards {rewards} endrewards"
+        );
+        assert_eq!(
+            verdicts(&parse(&model), property, &CheckOptions::default()),
+            [expected],
+            "{model} {property}"
+        );
+    }
+}

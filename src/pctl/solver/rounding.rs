@@ -101,10 +101,12 @@ pub(crate) fn enclose(number: &Number) -> [f64; 2] {
     }
 }
 
-/// Whether the bounds differ by at most `precision` times the smaller magnitude.
+/// Whether the bounds differ by at most `precision` times the smaller magnitude. An infinite gap
+/// is never closed, though it is no more than a share of infinity.
 #[inline]
 pub(crate) fn closed(lower: f64, upper: f64, precision: f64) -> bool {
-    lower == upper || upper - lower <= precision * lower.abs().min(upper.abs())
+    let gap = upper - lower;
+    lower == upper || (gap.is_finite() && gap <= precision * lower.abs().min(upper.abs()))
 }
 
 #[cfg(test)]

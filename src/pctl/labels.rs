@@ -1,0 +1,82 @@
+//! The names of the labels that stand for expressions of properties.
+//!
+//! A name depends only on what the properties say, so a quotient that was made for them still
+//! answers them once its variables mean nothing. Stored quotients carry these names: the key of an
+//! expression is a file format, and may change only where it fails to tell two meanings apart.
+
+use std::fmt::Write;
+
+use super::names::{Names, Reach};
+use crate::prism::syntax::{Node, NodeKind};
+use crate::prism::{Function, Text};
+use crate::source::{Body, Source};
+use crate::store::Header;
+
+/// The label that keeps initial states apart, which `init` itself does not. The digits keep it
+/// clear of the names that users choose.
+pub(super) const INITIAL_LABEL: &str = "expr_init_5c1f0e7ab3d94268";
+
+/// That label in the quotients of version 0.1, where a model's own label could have the same name.
+pub(super) const SHORT_INITIAL_LABEL: &str = "expr_init";
+
+/// Whether `source` has [`SHORT_INITIAL_LABEL`] on exactly its initial states.
+pub(super) fn short_label_marks_initial(source: &Source) -> bool {
+    let (Body::Listed { model, .. }, Some(label)) =
+        (&source.body, source.header().label(SHORT_INITIAL_LABEL))
+    else {
+        return false;
+    };
+    model.states().map(|state| model.tag(state)).all(|tag| tag.initial == tag.labels.contains(&label))
+}
+
+fn label_of(key: &str) -> String {
+    format!("expr_{:032x}", xxhash_rust::xxh3::xxh3_128(key.as_bytes()))
+}
+
+impl Names<'_> {
+    /// The name of the label for an expression.
+    pub(super) fn label_for(&self, node: &Node, text: &Text) -> String {
+        label_of(&self.key(node, text, Reach::Given))
+    }
+
+    /// Why the label that version 0.1 made for this expression cannot be trusted, if `header` has it.
+    /// It is asked only when `header` lacks [`Self::label_for`].
+    pub(super) fn ambiguity(&self, node: &Node, text: &Text, header: &Header) -> Option<&'static str> {
+        let written = self.key(node, text, Reach::Written);
+        if header.label(&label_of(&written)).is_some() {
+            return Some("it records the text of a value given with -c, and not the constants named there");
+        }
+        // A last operand comes right after its operator, so this makes each chain one run.
+        let mut flat = written;
+        for op in ["Implies", "Power"] {
+            while let Some(at) = flat.find(&format!("{op} ;{op} ")) {
+                flat.remove(at + op.len() + 1);
+            }
+        }
+        header.label(&label_of(&flat)).map(|_| "it was made with a chain of `=>` or `^` grouped to the left")
+    }
+
+    fn key(&self, node: &Node, text: &Text, reach: Reach) -> String {
+        let mut key = String::new();
+        self.walk(node, text, reach, |node, text| {
+            let _ = match &node.kind {
+                NodeKind::Literal(kind, value) => write!(key, "{kind} {}", value.number()),
+                NodeKind::Name(span) => {
+                    write!(key, "{}={}", text.slice(*span), self.given(text.slice(*span)).unwrap_or_default())
+                }
+                NodeKind::Label(span) => write!(key, "\"{}\"", text.slice(*span)),
+                NodeKind::Extension(_) => write!(key, "P"),
+                NodeKind::Unary(op, _) | NodeKind::Call(_, Function::Unary(op), _) => write!(key, "{op:?}"),
+                NodeKind::Call(_, Function::Binary(op), arguments) => {
+                    arguments[1..].iter().try_for_each(|_| write!(key, "{op:?} "))
+                }
+                NodeKind::Fold(_, rest) => rest.iter().try_for_each(|(op, _)| write!(key, "{op:?} ")),
+                NodeKind::And(operands) => write!(key, "&{}", operands.len()),
+                NodeKind::Or(operands) => write!(key, "|{}", operands.len()),
+                NodeKind::Cases(cases, _) => write!(key, "?{}", cases.len()),
+            };
+            key.push(';');
+        });
+        key
+    }
+}
