@@ -79,8 +79,9 @@ pub(super) struct Options {
     pub(super) keep_actions: bool,
     pub(super) threads: u32,
     pub(super) properties: Vec<String>,
-    /// These two are set only for a job with properties.
+    /// These three are set only for a job with properties.
     pub(super) semantics: Option<String>,
+    pub(super) nature: Option<String>,
     pub(super) precision: Option<String>,
 }
 
@@ -104,6 +105,7 @@ impl Options {
             threads,
             properties,
             semantics,
+            nature,
             precision,
         } = self;
         let names = |names: &Vec<String>| if names.is_empty() { "none".to_owned() } else { names.join(",") };
@@ -125,6 +127,7 @@ impl Options {
         flags.push(format!("--threads={threads}"));
         flags.extend(properties.iter().map(|property| format!("--prop={property}")));
         flags.extend(semantics.iter().map(|semantics| format!("--semantics={semantics}")));
+        flags.extend(nature.iter().map(|nature| format!("--nature={nature}")));
         flags.extend(precision.iter().map(|precision| format!("--precision={precision}")));
         flags
     }

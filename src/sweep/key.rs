@@ -6,7 +6,7 @@
 use std::ffi::OsStr;
 use std::fmt;
 use std::fs::{self, File};
-use std::io::{self, BufRead, BufReader};
+use std::io::{self, BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
 
 use hashbrown::HashMap;
@@ -112,6 +112,12 @@ impl FileName {
     }
 }
 
+/// PRISM's `.tra` starts with counts, and only Storm's, which does not, has `.rew` files.
+fn has_prism_header(path: &Path) -> bool {
+    let mut first = [0];
+    File::open(path).and_then(|mut file| file.read_exact(&mut first)).is_ok() && first[0].is_ascii_digit()
+}
+
 /// The files that a model may be read from, each with what follows the stem in its name.
 ///
 /// For a `.tra` these include every sibling that its reader takes. One too many only repeats a job.
@@ -136,6 +142,9 @@ pub(super) fn model_files(path: &Path, format: Option<Format>) -> Result<Vec<(St
         let belongs = match &*name.extension {
             "lab" | "sta" | "srew" | "trew" if number.is_empty() => true,
             "srew" | "trew" => number.bytes().all(|byte| byte.is_ascii_digit()) && !has_own_model(&name.stem),
+            // `m.all` stands for `m.tra`.
+            "tra" => number.is_empty() && model.extension == "all",
+            "rew" => (number.is_empty() || number.starts_with('.')) && !has_prism_header(&files[0].1),
             _ => false,
         };
         files.extend(belongs.then(|| (format!("{number}{}", name.ending), path.clone())));

@@ -67,6 +67,8 @@ fn a_mistake_is_reported_with_its_line_before_anything_runs() {
         (WALK, "semantics = 'all'", "unknown semantics `all`"),
         (WALK, "repair = -1", "from 0 to 1"),
         (WALK, "exact_numbers = true\nrepair = 1e-4", "not both"),
+        (WALK, "nature = 'robst'", "did you mean `robust`?"),
+        (WALK, "mode = 'cooperative'\nnature = 'robust'\nproperties = ['Pmax=? [ F x=1 ]']", "cooperative"),
         (WALK, "precision = 2", "out of range"),
         (WALK, "property_file = 'absent.props'", "absent.props"),
         (WALK, "property_file = 'bad.props'", "bad.props:2"),

@@ -45,6 +45,7 @@ fn sibling_files_and_property_files_are_input() {
     site.write("m1.srew", "2 1\n0 5\n");
     assert_eq!(site.sweep(&[]), 1);
     site.write("m2.lab", "of another model");
+    site.write("m.state.rew", "only for a model in Storm's format");
     assert_eq!(site.sweep(&[]), 0);
 
     site.edit("plan.toml", "'m.tra'", "'m.tra'\nproperty_file = 'm.props'");
@@ -83,4 +84,31 @@ fn lost_tables_are_rebuilt_without_running_anything() {
     assert_eq!(site.sweep(&["--report-only"]), 0);
     assert_eq!(site.published("results.csv"), table);
     assert!(site.published("report.html").contains("3 jobs: 2 ok, 1 not finished"));
+}
+
+#[test]
+fn the_reward_files_of_storm_are_input() {
+    let site = Site::new("[[model]]\nfile = 'm.tra'\n");
+    site.write("m.tra", "dtmc\n0 1 1\n1 1 1\n");
+    site.write("m.lab", "#DECLARATION\ninit\n#END\n0 init\n");
+    assert_eq!((site.sweep(&[]), site.column("quotient_states")), (1, vec!["1".to_owned()]));
+    site.write("m.state.rew", "0 5\n");
+    assert_eq!((site.sweep(&[]), site.column("quotient_states")), (1, vec!["2".to_owned()]));
+}
+
+#[test]
+fn nature_and_repair_reach_the_job_and_are_part_of_its_key() {
+    let site = Site::new(
+        "[[model]]\nfile = 'walk.prism'\ngrid = { N = 1 }\nproperties = ['\"p\": Pmax=? [ X x=1 ]']",
+    );
+    let value = || (site.sweep(&[]), format!("{:.3}", site.column("value:p")[0].parse::<f64>().unwrap()));
+    assert_eq!(value(), (1, "0.600".to_owned()));
+    site.edit("plan.toml", "grid", "nature = 'robust'\ngrid");
+    assert_eq!(value(), (1, "0.400".to_owned()));
+
+    let site = Site::new("repair = 0.001\n[[model]]\nfile = 'm.tra'");
+    site.write("m.tra", "2 2 3\n0 0 0 0.500001\n0 0 1 0.500901\n1 0 1 1\n");
+    assert_eq!((site.sweep(&[]), site.column("status")), (1, vec!["ok".to_owned()]));
+    site.edit("plan.toml", "0.001", "0.002");
+    assert_eq!(site.sweep(&[]), 1);
 }

@@ -177,7 +177,7 @@ impl Expansion {
             instance.constants.iter().map(|it| (it.node.key.to_owned(), it.value.clone())).collect();
         let mut shared = Options { format, constants, ..settings.options.clone() };
         if shared.properties.is_empty() && settings.property_file.is_none() {
-            (shared.semantics, shared.precision) = (None, None);
+            (shared.semantics, shared.nature, shared.precision) = (None, None, None);
         }
         for widen in &settings.widths {
             let mut parameters = parameters.clone();

@@ -44,7 +44,8 @@ impl Preflight {
         }
         let Some(properties) = properties else { return Ok(()) };
         let semantics = input.options.semantics.as_deref().map(str::parse).transpose()?.unwrap_or_default();
-        let wishes = Wishes { mode: input.options.mode, ..Wishes::default() };
+        let nature = input.options.nature.as_deref().map(str::parse).transpose()?.unwrap_or_default();
+        let wishes = Wishes { mode: input.options.mode, nature, ..Wishes::default() };
         let resolved =
             pctl::Plan::new(&model, &properties, semantics, wishes, &self.context).map_err(in_properties)?;
         resolved.refusals().next().map_or(Ok(()), |error| Err(in_properties(error.clone())))

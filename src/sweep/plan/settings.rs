@@ -8,7 +8,7 @@ use super::node::Node;
 use crate::error::{Error, Result};
 use crate::mode::Mode;
 use crate::number::Number;
-use crate::pctl::{CheckOptions, Semantics};
+use crate::pctl::{CheckOptions, Nature, Semantics};
 use crate::reduce::Engine;
 use crate::sweep::job::{Bytes, Limits, Options};
 use crate::system::parse_bytes;
@@ -30,6 +30,7 @@ pub(super) const KEYS: &[&str] = &[
     "properties",
     "property_file",
     "semantics",
+    "nature",
     "precision",
 ];
 
@@ -102,6 +103,7 @@ impl<'a> Settings<'a> {
                     self.property_file = Some(existing_file(node, base)?);
                 }
                 "semantics" => self.options.semantics = Some(parsed::<Semantics>(node)?.to_string()),
+                "nature" => self.options.nature = Some(parsed::<Nature>(node)?.to_string()),
                 "precision" => self.options.precision = Some(precision(node)?),
                 _ => continue,
             }
