@@ -111,3 +111,10 @@ fn a_plan_needs_a_model_and_a_shard_its_range() {
         assert!(refuse(&mut site.command(&["--shard", shard])).contains("1 <= I <= N"));
     }
 }
+
+#[test]
+fn a_source_is_known_by_its_text() {
+    let site = Site::new("[[model]]\nfile = 'walk.txt'\ngrid = { N = 2 }");
+    site.write("walk.txt", crate::support::WALK);
+    assert_eq!((site.sweep(&[]), site.column("states")), (1, vec!["3".to_owned()]));
+}

@@ -85,7 +85,7 @@ impl Preflight {
             reachable: options.reachable,
         };
         if let Source::File(path) = &input.source {
-            let format = format_of(path, instance)?;
+            let format = format_of(path, instance, &self.context)?;
             if format != Format::Prism && load.constants.is_empty() && bytes_of(path, format)? > LARGEST_READ
             {
                 return Ok(None);
@@ -125,10 +125,10 @@ impl Preflight {
     }
 }
 
-fn format_of(path: &Path, instance: &Instance<'_>) -> Result<Format> {
+fn format_of(path: &Path, instance: &Instance<'_>, context: &Context) -> Result<Format> {
     match instance.format {
         Some(node) => node.text()?.parse().map_err(|error| node.blame(error)),
-        None => Format::of_path(path)
+        None => Format::of_input(path, context)
             .map_err(|error| instance.node.blame(error).help("name it, such as: format = \"prism\"")),
     }
 }
