@@ -6,9 +6,9 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use serde::Serialize;
 use serde_json::json;
 
-use super::Status;
 use super::console::{self, grouped};
 use super::options::{ModelArgs, ReductionArgs, ResourceArgs, parsed};
+use super::{Status, layout};
 use crate::error::{Error, Result};
 use crate::mode::Mode;
 use crate::partition::PartitionFormat;
@@ -299,21 +299,6 @@ fn json(run: &Run) -> String {
     console::json(&Output { results: rows.collect(), figures })
 }
 
-/// `text` after `heading`, broken at blanks to fit the terminal, with later lines under the first.
-fn paragraph(heading: &str, text: &str) -> String {
-    const COLUMNS: usize = 80;
-    let mut lines: Vec<String> = Vec::new();
-    for word in text.split(' ') {
-        match lines.last_mut() {
-            Some(line) if heading.len() + line.chars().count() + word.chars().count() < COLUMNS => {
-                line.extend([" ", word])
-            }
-            _ => lines.push(word.to_owned()),
-        }
-    }
-    format!("{heading}{}\n", lines.join(&format!("\n{}", " ".repeat(heading.len()))))
-}
-
 fn outcome(answer: &Answer) -> String {
     let bounds = answer.bounds.filter(|(lower, upper)| lower != upper);
     let bounds = bounds.map(|(lower, upper)| format!("[{}, {}]", Decimal(lower), Decimal(upper)));
@@ -329,32 +314,34 @@ fn outcome(answer: &Answer) -> String {
 
 /// What was checked, and at what cost.
 fn figures(subject: &Subject) -> String {
-    let (checked, seconds) = match subject {
-        Subject::Original(model, seconds) => (
-            paragraph("checked   ", &format!("{} states, not reduced", grouped(&model.state_count()))),
-            seconds,
-        ),
+    let fields = match subject {
+        Subject::Original(model, seconds) => vec![
+            ("checked", format!("{} states, not reduced", grouped(&model.state_count()))),
+            ("time", console::cost(seconds)),
+        ],
         Subject::Quotient(reduction) => {
             let Report { input, quotient, mode, engine, seconds, .. } = &reduction.report;
-            let sizes = format!("{} blocks of {} states", grouped(&quotient.states), grouped(&input.states));
-            (
-                paragraph("checked   ", &sizes)
-                    + &format!("reduced   in {mode} mode, by the {engine} engine\n"),
-                seconds,
-            )
+            vec![
+                (
+                    "checked",
+                    format!("{} blocks of {} states", grouped(&quotient.states), grouped(&input.states)),
+                ),
+                ("reduced", format!("in {mode} mode, by the {engine} engine")),
+                ("time", console::cost(seconds)),
+            ]
         }
     };
-    format!("\n{checked}{}", paragraph("time      ", &console::cost(seconds)))
+    format!("\n{}", layout::fields(10, &fields))
 }
 
 /// The results for people.
 fn summary(run: &Run) -> String {
     let describe = |result: &PropertyResult| {
         let name = result.name.as_ref().map(|name| format!("\"{name}\": ")).unwrap_or_default();
-        let reading = result.read_as.as_ref().map(|text| paragraph("    read as ", text)).unwrap_or_default();
+        let reading = result.read_as.as_ref().map(|text| format!("    read as {text}\n")).unwrap_or_default();
         let outcome =
             result.answer.as_ref().map_or_else(|error| format!("not answered: {}", error.message()), outcome);
-        format!("{name}{}\n{reading}{}", result.property, paragraph("    ", &outcome))
+        layout::wrapped(&format!("{name}{}\n{reading}    {outcome}", result.property))
     };
     run.results.iter().map(describe).chain(run.subject.as_ref().map(figures)).collect()
 }

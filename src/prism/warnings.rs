@@ -41,7 +41,7 @@ impl Program {
     }
 
     /// The actions on which an interval command can meet another command with several branches.
-    pub(crate) fn loosely_bounded_actions(&self) -> Vec<&str> {
+    fn loosely_bounded_actions(&self) -> Vec<&str> {
         let loose = |synchronisation: &&Synchronisation| {
             let parts_with = |test: fn(&Command) -> bool| -> Vec<usize> {
                 let parts = synchronisation.parts.iter().enumerate();
