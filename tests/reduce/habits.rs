@@ -25,6 +25,17 @@ fn a_model_without_a_command_is_counted_or_checked() {
 }
 
 #[test]
+fn a_model_and_a_file_of_properties_are_checked() {
+    let scratch = with_walk();
+    for (picked, expected) in [("", &[0.5, 0.25][..]), ("-prop two", &[0.25])] {
+        let report = scratch.json(&format!("m.prism p.pctl -const N=3 {picked}"));
+        let values =
+            report["results"].as_array().unwrap().iter().map(|result| result["value"].as_f64().unwrap());
+        assert_eq!(values.collect::<Vec<_>>(), expected);
+    }
+}
+
+#[test]
 fn what_cannot_be_taken_over_points_the_right_way() {
     let scratch = with_walk();
     for (line, advice) in [

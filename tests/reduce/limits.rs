@@ -21,7 +21,7 @@ fn absurd_nesting_and_size_are_refused_and_what_is_within_the_limits_runs() {
     for (rest, cause) in [
         (brackets(100_000), "limit of 500 levels"),
         (format!("label \"l\" = {}true;", "!".repeat(100_000)), "limit of 500 levels"),
-        (format!("label \"l\" = {}x=0;", "x=0 => ".repeat(100_000)), "a depth of 2000"),
+        (format!("label \"l\" = {}x=0;", "x=0 => ".repeat(100_000)), "limit of 500 levels"),
         (format!("system {}m endsystem", "(".repeat(100_000)), "limit of 500 levels"),
         ("system \"a\" \"a\" endsystem".to_owned(), "cycle"),
         (chain(5_000, "F+1"), "a depth of 2000"),

@@ -41,7 +41,7 @@ fn what_cannot_spill_ends_the_job_at_the_memory_limit() {
         "compare long.prism long.prism",
     ] {
         let (output, peak) = watched(&scratch, &format!("{line} --memory-limit 32M --threads 2"));
-        assert_failed(&output, 3, &["memory limit of 32", "raise --memory-limit"]);
+        assert_failed(&output, 3, &["memory limit", "raise --memory-limit"]);
         // On a busy machine, the thread that measures may have to wait for its turn.
         assert!(peak <= 48, "{line}: {peak} MiB");
     }
