@@ -122,7 +122,9 @@ impl Source {
             for (name, condition) in &options.added_labels {
                 Header::check_label_name(name)?;
                 let text = Text::new(format!("--add-label {name}"), condition);
-                let node = Parser::new(&text, ())?.whole_expression()?;
+                let mut parser = Parser::new(&text, ())?;
+                let node = parser.whole_expression()?;
+                parser.warnings().iter().for_each(|warning| context.warn(warning));
                 source.add_label(name, &node, &text, &source.scope(), context)?;
                 if let Body::Program(program) = &mut source.body {
                     Arc::make_mut(program).scope.declare_label(name, &node, &text);

@@ -171,6 +171,7 @@ pub(super) fn narrow(
     properties: &Path,
     load: &ModelArgs,
     reduction: &ReductionArgs,
+    nature: Nature,
     context: &Context,
 ) -> Result<(Source, ReduceOptions)> {
     let mut properties = Properties::read(properties, context)?;
@@ -178,7 +179,7 @@ pub(super) fn narrow(
     // A competitive quotient keeps thresholds under `controller` and `parameter`, and no other.
     let semantics =
         if reduction.mode == Some(Mode::Competitive) { Semantics::Controller } else { Semantics::Forall };
-    let wishes = Wishes { saved: true, ..wishes(reduction, Nature::default()) };
+    let wishes = Wishes { saved: true, ..wishes(reduction, nature) };
     let plan = Plan::new(&source, &properties, semantics, wishes, context)?;
     // A quotient that silently ignored a property could give it a wrong value in another checker.
     if let Some(error) = plan.refusals().next() {

@@ -34,6 +34,8 @@ pub(super) struct Args {
     /// Preserve just what these properties need, in the weakest mode that answers them all
     #[arg(long, value_name = "FILE")]
     props: Option<PathBuf>,
+    #[command(flatten)]
+    reading: check::NatureArgs,
     /// Print the report as one JSON object
     #[arg(long)]
     json: bool,
@@ -55,7 +57,14 @@ pub(super) fn run(args: &Args) -> Result<Status> {
     )?;
     let context = args.resources.context()?;
     let (source, mut options) = match &args.props {
-        Some(properties) => check::narrow(&args.model, properties, &args.load, &args.reduction, &context)?,
+        Some(properties) => check::narrow(
+            &args.model,
+            properties,
+            &args.load,
+            &args.reduction,
+            args.reading.nature,
+            &context,
+        )?,
         None => (Source::open(&args.model, &args.load.options()?, &context)?, args.reduction.options()),
     };
     let selection = source.selection(options.labels.as_deref(), options.rewards.as_deref())?;

@@ -130,3 +130,21 @@ fn the_summary_fits_80_columns_with_a_31_digit_count() {
     assert!(output.stdout.contains("1,267,650,600,228,229,401,496,703,205,376"), "{}", output.stdout);
     assert!(output.stdout.lines().all(|line| line.chars().count() <= 80), "{}", output.stdout);
 }
+
+#[test]
+fn nature_decides_the_mode_of_a_quotient_for_one_word() {
+    let folder = scratch(&["tests/data/check/one_word.prism"]);
+    fs::write(folder.path().join("p.props"), "Pmax=? [ F s=1 ]").unwrap();
+    let run = |line: &str| imdpmin(folder.path(), &format!("{line} --props p.props --nature robust --json"));
+    assert_eq!(run("reduce one_word.prism -o q.drn").json()["mode"], "competitive");
+    assert_eq!(run("check q.drn").values(), [0.5]);
+}
+
+#[test]
+fn a_chain_in_an_added_label_gets_a_warning() {
+    let folder = scratch(&["data/courier.prism"]);
+    let line = "check courier.prism --add-label 'l=s=1 => s=2 => s=3' --prop '\"l\"' --json";
+    let output = imdpmin(folder.path(), line);
+    assert_eq!(output.values(), [true]);
+    assert!(output.stderr.contains("--add-label l:1: `a => b => c`"), "{}", output.stderr);
+}
