@@ -25,7 +25,8 @@ pub(crate) struct Located {
 
 impl Hash for Located {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        self.expr.hash(state);
+        let Self { expr, site: _ } = self;
+        expr.hash(state);
     }
 }
 
@@ -92,12 +93,30 @@ pub(crate) struct Program {
 }
 
 /// Covers all that decides the composed model, and not how it was written.
+/// It is the key of checkpoints. Without `..`, a new field does not compile until it has a place here.
 impl Hash for Program {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        let commands: Vec<_> =
-            self.commands.iter().map(|command| (&command.guard, &command.branches)).collect();
-        (&self.header, &self.initial, commands, &self.synchronisations).hash(state);
-        (&self.labels, &self.rewards, &self.widen, self.exact_numbers).hash(state);
+        let Self {
+            text: _,
+            header,
+            scope: _,
+            initial,
+            commands,
+            synchronisations,
+            labels,
+            rewards,
+            widen,
+            exact_numbers,
+            remarks: _,
+        } = self;
+        (header, initial, commands, synchronisations, labels, rewards, widen, exact_numbers).hash(state);
+    }
+}
+
+impl Hash for Command {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        let Self { module: _, site: _, guard, branches } = self;
+        (guard, branches).hash(state);
     }
 }
 

@@ -134,7 +134,10 @@ fn diagrams_too_large(context: &Context) -> Error {
 
 fn run(source: &Source, options: &ReduceOptions, context: &Context) -> Result<Reduction> {
     let mut seconds = Timings::after_loading(source.load_time);
-    let equivalence = Equivalence { mode: options.mode, keep_actions: options.keep_actions };
+    // Without `..`, a new option does not compile until its part in the key of checkpoints is decided.
+    // The source has only the chosen labels and rewards, and the cache changes no result.
+    let ReduceOptions { mode, keep_actions, engine, labels: _, rewards: _, shape_cache: _ } = *options;
+    let equivalence = Equivalence { mode, keep_actions };
     let (mut indices, mut symbolic) = (None, None);
     let mut checkpoints;
     let (model, repairs) = match &source.body {
@@ -145,7 +148,7 @@ fn run(source: &Source, options: &ReduceOptions, context: &Context) -> Result<Re
             (model.clone(), source.repairs)
         }
         Body::Program(program) => {
-            checkpoints = Checkpoints::open(|| (program, equivalence, options.engine), context)?;
+            checkpoints = Checkpoints::open(|| (program, equivalence, engine), context)?;
             let task = Task::Reduce { keep_actions: options.keep_actions };
             match start(program, options.engine, task, &mut checkpoints, context)? {
                 Found::Listed(model, findings) => {

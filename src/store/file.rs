@@ -14,8 +14,8 @@ use xxhash_rust::xxh3::Xxh3;
 
 use super::container::{Container, ContainerWriter, FileKind};
 use super::{
-    ActionId, BoundsId, Header, LabelId, Layout, MAX_STATES, Model, ModelKind, PatternId, RewardsId, Tables,
-    Tag, TagId, Variable,
+    ActionId, BoundsId, Header, LabelId, Layout, MAX_STATES, Model, ModelKind, Pattern, PatternId, RewardsId,
+    Tables, Tag, TagId, Variable,
 };
 use crate::error::Result;
 use crate::intern::{Interner, Pool};
@@ -169,20 +169,18 @@ impl Model {
 
     /// A checksum of the transitions and of what separates states at the start.
     pub(crate) fn digest(&self) -> u128 {
-        let (tables, mut hasher) = (self.tables(), Xxh3::new());
-        hasher.update(bytemuck::cast_slice(&self.offsets));
-        hasher.update(bytemuck::cast_slice(&self.words));
-        hasher.update(bytemuck::cast_slice(&self.tags));
-        for pattern in tables.patterns() {
-            (
-                tables.action(pattern.action),
-                tables.encoded_rewards(pattern.rewards),
-                tables.encoded_bounds(pattern.bounds),
-            )
+        // It is the key of checkpoints. Without `..`, a new field does not compile until it has a place here.
+        let Self { tables, offsets, words, tags, header: _, valuations: _, choice_count: _ } = self;
+        let mut hasher = Xxh3::new();
+        hasher.update(bytemuck::cast_slice(offsets));
+        hasher.update(bytemuck::cast_slice(words));
+        hasher.update(bytemuck::cast_slice(tags));
+        for &Pattern { action, rewards, bounds, len: _ } in tables.patterns() {
+            (tables.action(action), tables.encoded_rewards(rewards), tables.encoded_bounds(bounds))
                 .hash(&mut hasher);
         }
-        for tag in tables.tags() {
-            (&tag.labels, tables.encoded_rewards(tag.rewards)).hash(&mut hasher);
+        for Tag { labels, rewards, initial: _ } in tables.tags() {
+            (labels, tables.encoded_rewards(*rewards)).hash(&mut hasher);
         }
         hasher.digest128()
     }
