@@ -138,7 +138,7 @@ impl Source {
     fn program(text: &Arc<Text>, options: &LoadOptions, context: &Context) -> Result<Self> {
         check_room_to_parse(text, context)?;
         let program =
-            Program { exact_numbers: options.exact_numbers, ..Program::parse(text, &options.constants)? };
+            Program { tolerance: options.tolerance()?, ..Program::parse(text, &options.constants)? };
         program.warnings().iter().for_each(|warning| context.warn(warning));
         Ok(Self::of(Body::Program(Arc::new(program))))
     }

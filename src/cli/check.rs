@@ -19,7 +19,7 @@ use crate::pctl::{
 use crate::prism::Text;
 use crate::reduce::{Count, Engine, ReduceOptions, Report, Size, Timings};
 use crate::source::Source;
-use crate::system::Context;
+use crate::system::{Context, all_or_none};
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -32,7 +32,7 @@ Examples:
   imdpmin check csma.prism queries.props --name safe --semantics controller --json
   imdpmin check robot.drn --prop 'R{\"time\"}minmax=? [ F \"home\" ]' --policy policy.csv")]
 pub(super) struct Args {
-    /// A .prism, .nm, .pm, .drn, .tra, .umb, .bmdp or .ims file; - is standard input
+    /// A PRISM source, or a .drn, .tra, .pexp, .umb, .bmdp or .ims file; - is standard input
     model: PathBuf,
     /// A file of properties; the same as --props
     #[arg(value_name = "PROPS_FILE", conflicts_with = "props")]
@@ -160,7 +160,7 @@ pub(super) fn run(args: &Args) -> Result<Status> {
     let failures: Vec<String> =
         run.results.iter().filter_map(|result| result.answer.as_ref().err()).map(Error::to_string).collect();
     failures.iter().filter(|&failure| !told.contains(failure)).for_each(|failure| console::tell(failure));
-    write_files(args, &plan, &mut run, &options, &context)?;
+    all_or_none(|| write_files(args, &plan, &mut run, &options, &context))?;
     console::print(&if args.json { json(&run) } else { summary(&run) })?;
     Ok(if failures.is_empty() { Status::Done } else { Status::BadInput })
 }
@@ -216,7 +216,8 @@ fn write_files(
         args.values.as_deref().map(|path| tables.write_values(path)).transpose()?;
         args.policy.as_deref().map(|path| tables.write_policy(path, options, context)).transpose()?;
         if tables.is_by_block() {
-            let table = args.policy.iter().chain(&args.values).find(|path| path.is_file());
+            // A new table is not in place until all outputs are.
+            let table = args.policy.iter().chain(&args.values).find(|path| path.is_file() || !path.exists());
             partition = partition.or(table.map(|path| path.with_added_extension("imp")));
             context.note(&match &partition {
                 Some(path) => format!("the rows are blocks; {} gives the block of a state", path.display()),

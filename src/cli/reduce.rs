@@ -20,7 +20,7 @@ Examples:
   imdpmin reduce coin.nm -c K=2 --widen 0.1 --labels finished --rewards none -o quotient.umb
   imdpmin reduce csma.prism --props queries.props -o quotient.drn --partition blocks.imp")]
 pub(super) struct Args {
-    /// A .prism, .nm, .pm, .drn, .tra, .umb, .bmdp or .ims file; - is standard input
+    /// A PRISM source, or a .drn, .tra, .pexp, .umb, .bmdp or .ims file; - is standard input
     model: PathBuf,
     /// Write the quotient here; the extension picks the format, and - is standard output
     #[arg(short, long, value_name = "OUT")]

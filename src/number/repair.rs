@@ -53,11 +53,6 @@ impl Tolerance {
 }
 
 impl Bounds {
-    /// Closes `gap` if rounding each entry to six decimals can explain it, and says what changed.
-    pub(crate) fn repair(&mut self, gap: &Gap) -> Option<Repairs> {
-        self.repair_within(gap, &Tolerance::default().miss(self.len()))
-    }
-
     /// Makes an interval of an entry whose lower bound is below 0 or above its upper bound, if no
     /// end has to move by more than `miss`. Ends only rise, so an exporter's floor stays in force.
     pub(crate) fn repair_entry(&mut self, index: usize, miss: &Number) -> Option<Repairs> {
@@ -107,9 +102,9 @@ mod tests {
     #[test]
     fn rounded_thirds_become_thirds_and_a_real_miss_stays() {
         let mut row = Bounds::parse(&["0.333333"; 3]);
-        assert_eq!(row.repair(&row.gap().unwrap()).unwrap().values, 3);
+        assert_eq!(row.repair_within(&row.gap().unwrap(), &Tolerance::default().miss(3)).unwrap().values, 3);
         assert_eq!(row.canonical(), Bounds::parse(&["1/3"; 3]));
         let mut row = Bounds::parse(&["0.3333"; 3]);
-        assert_eq!(row.repair(&row.gap().unwrap()), None);
+        assert_eq!(row.repair_within(&row.gap().unwrap(), &Tolerance::default().miss(3)), None);
     }
 }

@@ -14,6 +14,7 @@ use super::{
 };
 use crate::error::{Error, Result};
 use crate::intern::Map;
+use crate::number::Tolerance;
 use crate::store::{Header, Layout, ModelKind, Variable, VariableId};
 
 /// The size of a state vector. It bounds the height of diagrams, and so their recursion.
@@ -98,7 +99,7 @@ impl Program {
             labels,
             rewards,
             widen: None,
-            exact_numbers: false,
+            tolerance: Tolerance::default(),
             remarks,
         })
     }

@@ -8,7 +8,7 @@ use super::syntax::Node;
 use super::{Expr, Scope, Site, Text, Type, Value};
 use crate::error::{Error, Result};
 use crate::id::id_type;
-use crate::number::{Bounds, Interval, Number, Repairs};
+use crate::number::{Bounds, Interval, Number, Repairs, Tolerance};
 use crate::store::{Header, Layout, Selection, VariableId};
 
 id_type! {
@@ -86,8 +86,8 @@ pub(crate) struct Program {
     pub rewards: Vec<Vec<RewardItem>>,
     /// The margin by which every probability of the composed model is widened.
     pub widen: Option<Number>,
-    /// Whether weights that miss 1 only by rounding are an error.
-    pub exact_numbers: bool,
+    /// How far the weights of a command may miss a sum of 1.
+    pub tolerance: Tolerance,
     /// The warnings about how it is written.
     pub remarks: Vec<String>,
 }
@@ -106,10 +106,10 @@ impl Hash for Program {
             labels,
             rewards,
             widen,
-            exact_numbers,
+            tolerance,
             remarks: _,
         } = self;
-        (header, initial, commands, synchronisations, labels, rewards, widen, exact_numbers).hash(state);
+        (header, initial, commands, synchronisations, labels, rewards, widen, tolerance).hash(state);
     }
 }
 
@@ -193,7 +193,8 @@ impl Program {
         let mut bounds = Bounds::from_intervals(&intervals);
         let mut repairs = Repairs::default();
         if let Some(gap) = bounds.gap() {
-            let repaired = if self.exact_numbers { None } else { bounds.repair(&gap) };
+            let miss = self.tolerance.miss(bounds.len());
+            let repaired = if self.tolerance.exact { None } else { bounds.repair_within(&gap, &miss) };
             repairs = repaired.ok_or_else(|| gap.to_string())?;
             intervals = bounds.intervals().collect();
         }

@@ -138,3 +138,11 @@ fn repair_allows_a_miss_for_each_entry() {
         assert!(open(miss).unwrap_err().contains("cannot repair"), "{miss}");
     }
 }
+
+#[test]
+fn repair_applies_to_the_weights_of_a_command() {
+    let scratch = Scratch::new();
+    scratch.put("m.prism", "dtmc module m s : [0..1]; [] true -> 0.4999:(s'=0) + 0.4999:(s'=1); endmodule");
+    scratch.refuses("m.prism", &["admits no distribution"]);
+    scratch.has_value("m.prism --repair 1e-4", "P=? [ X s=1 ]", 0.5);
+}
