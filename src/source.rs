@@ -322,7 +322,8 @@ fn check_room_to_parse(text: &Text, context: &Context) -> Result<()> {
     if needed <= context.memory_limit() {
         return Ok(());
     }
-    let message = format!("{} is too large to parse within the memory limit", text.name);
+    let limit = indicatif::HumanBytes(context.memory_limit());
+    let message = format!("{} is too large to parse within the memory limit of {limit}", text.name);
     Err(Error::resource(message).help(format!(
         "raise --memory-limit to {}M or more, or list the model as .drn or .umb",
         needed.div_ceil(1_000_000)

@@ -39,14 +39,15 @@ fn read_bytes(path: &Path, memory_limit: u64) -> Result<Vec<u8>> {
     if read().map_err(|cause| read_error(name, &cause))? as u64 <= most {
         return Ok(bytes);
     }
-    let (what, advice) = match most {
-        LONGEST => ("the limit of 1 GiB for a source", "list a model of this size as .drn or .umb"),
-        _ => (
-            "what the memory limit allows for a source",
-            "raise --memory-limit, or list the model as .drn or .umb",
-        ),
-    };
-    Err(Error::resource(format!("{} is longer than {what}", name.display())).help(advice))
+    let name = name.display();
+    Err(if most == LONGEST {
+        Error::resource(format!("{name} is over the limit of 1 GiB for a source"))
+            .help("list a model of this size as .drn or .umb")
+    } else {
+        let limit = indicatif::HumanBytes(memory_limit);
+        Error::resource(format!("{name} is too long a source for the memory limit of {limit}"))
+            .help("raise --memory-limit, or list the model as .drn or .umb")
+    })
 }
 
 fn decode_text(bytes: &[u8]) -> String {
