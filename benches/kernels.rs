@@ -18,33 +18,55 @@ fn main() -> imdpmin::Result<()> {
     let mut criterion = Criterion::default().sample_size(10).configure_from_args();
     let context = &Context::new(&Resources::default())?;
     let mut time = |name: &str, kernel: &dyn Fn() -> imdpmin::Result<()>| {
-        criterion.bench_function(name, |bencher| bencher.iter(|| kernel().expect("the kernel runs")));
+        criterion.bench_function(name, |bencher| {
+            bencher.iter(|| kernel().expect("the kernel runs"))
+        });
     };
     let program = open("csma_n4_k2", context);
     let model = program.build(context)?;
-    let (listed, fleet) =
-        (Source::from(model.clone()), Source::from(open("fleet_2", context).build(context)?));
+    let (listed, fleet) = (
+        Source::from(model.clone()),
+        Source::from(open("fleet_2", context).build(context)?),
+    );
 
     time("parse", &|| {
-        Source::parse(include_str!("../data/wsn_100.prism"), &LoadOptions::default(), context).map(drop)
+        Source::parse(
+            include_str!("../data/wsn_100.prism"),
+            &LoadOptions::default(),
+            context,
+        )
+        .map(drop)
     });
     time("sparse/explore", &|| program.build(context).map(drop));
-    time("sparse/refine", &|| reduce(&listed, &options(Engine::Sparse, Mode::Both, true), context).map(drop));
-    time("symbolic/reach", &|| program.size(Engine::Symbolic, context).map(drop));
+    time("sparse/refine", &|| {
+        reduce(&listed, &options(Engine::Sparse, Mode::Both, true), context).map(drop)
+    });
+    time("symbolic/reach", &|| {
+        program.size(Engine::Symbolic, context).map(drop)
+    });
     time("symbolic/refine", &|| {
-        reduce(&program, &options(Engine::Symbolic, Mode::Both, true), context).map(drop)
+        reduce(
+            &program,
+            &options(Engine::Symbolic, Mode::Both, true),
+            context,
+        )
+        .map(drop)
     });
     for mode in [Mode::Cooperative, Mode::Competitive] {
         for (cache, state) in [(true, "cached"), (false, "uncached")] {
             let options = options(Engine::Sparse, mode, cache);
-            time(&format!("polytope/{mode}/{state}"), &|| reduce(&fleet, &options, context).map(drop));
+            time(&format!("polytope/{mode}/{state}"), &|| {
+                reduce(&fleet, &options, context).map(drop)
+            });
         }
     }
     let folder = tempfile::tempdir().expect("a scratch folder can be made");
     for extension in ["drn", "ims"] {
         let path = folder.path().join(format!("model.{extension}"));
         model.write(&path, None, context)?;
-        time(&format!("write/{extension}"), &|| model.write(&path, None, context));
+        time(&format!("write/{extension}"), &|| {
+            model.write(&path, None, context)
+        });
         time(&format!("read/{extension}"), &|| {
             Source::open(&path, &LoadOptions::default(), context).map(drop)
         });

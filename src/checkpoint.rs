@@ -17,17 +17,21 @@ use xxhash_rust::xxh3::{xxh3_64, xxh3_128};
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::id::BlockId;
+use crate::model::container::{Container, ContainerWriter, FileKind};
+use crate::model::{Model, Section};
 use crate::partition::{Diagram, StateBit};
-use crate::sparse::Findings;
-use crate::store::container::{Container, ContainerWriter, FileKind};
-use crate::store::{Model, Section};
+use crate::program::step::Findings;
 use crate::system::{Context, OutputFile};
 
 /// Counts the corrections of results, within a release too. Raise it with each, so that neither a
 /// checkpoint nor a sweep's record from before it passes for current.
 pub(crate) const REVISION: u32 = 1;
 
-const CHECKPOINT: FileKind = FileKind { magic: *b"IMDPCKPT", version: 1, name: "checkpoint" };
+const CHECKPOINT: FileKind = FileKind {
+    magic: *b"IMDPCKPT",
+    version: 1,
+    name: "checkpoint",
+};
 const STORE: &str = "store.ims";
 /// Written after the store, whose seal it holds.
 const STORE_RECEIPT: &str = "store.imc";
@@ -79,7 +83,10 @@ impl Folder {
 }
 
 fn warn_of_space(error: &Error, context: &Context) {
-    context.warn(&format!("no room for a checkpoint, so the job goes on without it: {}", error.message()));
+    context.warn(&format!(
+        "no room for a checkpoint, so the job goes on without it: {}",
+        error.message()
+    ));
 }
 
 /// The checkpoints of one job. Without a work folder, nothing is found and nothing is saved.
@@ -92,7 +99,9 @@ impl Checkpoints {
 
     /// `job` is called only if there is a work folder.
     pub(crate) fn open<J: Hash>(job: impl FnOnce() -> J, context: &Context) -> Result<Self> {
-        let Some(work_dir) = context.work_dir() else { return Ok(Self::none()) };
+        let Some(work_dir) = context.work_dir() else {
+            return Ok(Self::none());
+        };
         let mut recorder = Recorder(Vec::new());
         (env!("CARGO_PKG_VERSION"), REVISION, job()).hash(&mut recorder);
         let path = work_dir.join(format!("job-{:032x}", xxh3_128(&recorder.0)));
@@ -143,7 +152,9 @@ impl Checkpoints {
         header: &impl Serialize,
         fill: impl FnOnce(&mut ContainerWriter<'_>) -> io::Result<()>,
     ) -> Result<()> {
-        let Some(folder) = &mut self.0 else { return Ok(()) };
+        let Some(folder) = &mut self.0 else {
+            return Ok(());
+        };
         let attempt = CHECKPOINT.write(&folder.path.join(name), header, |out| {
             out.section(&folder.identity).and_then(|()| fill(out))
         });
@@ -151,19 +162,28 @@ impl Checkpoints {
     }
 
     pub(crate) fn due(&self) -> bool {
-        self.0.as_ref().is_some_and(|folder| folder.saved_at.elapsed() >= folder.interval)
+        self.0
+            .as_ref()
+            .is_some_and(|folder| folder.saved_at.elapsed() >= folder.interval)
     }
 
     pub(crate) fn load_store(&self, context: &Context) -> Option<(Model, Findings)> {
         let path = self.0.as_ref()?.path.join(STORE);
         let (seal, findings): (u64, Findings) = self.load(STORE_RECEIPT)?.header().ok()?;
-        let model = Model::open_store(&path).ok().filter(|_| FileKind::seal(&path).ok() == Some(seal))?;
-        context.note(&format!("resuming with the explored model in {}", path.display()));
+        let model = Model::open_store(&path)
+            .ok()
+            .filter(|_| FileKind::seal(&path).ok() == Some(seal))?;
+        context.note(&format!(
+            "resuming with the explored model in {}",
+            path.display()
+        ));
         Some((model, findings))
     }
 
     pub(crate) fn save_store(&mut self, model: &Model, findings: &Findings) -> Result<()> {
-        let Some(folder) = &mut self.0 else { return Ok(()) };
+        let Some(folder) = &mut self.0 else {
+            return Ok(());
+        };
         let path = folder.path.join(STORE);
         if let Err(error) = model.write_store(&path) {
             return folder.settle(Err(error));
@@ -176,23 +196,40 @@ impl Checkpoints {
     pub(crate) fn load_diagram(&self, bits: Vec<StateBit>, width: usize) -> Option<Diagram> {
         let mut file = self.load(DIAGRAM)?;
         let (saved_bits, root): (Vec<StateBit>, u32) = file.header().ok()?;
-        let diagram = Diagram { bits, leaves: file.section().ok()?, nodes: file.section().ok()?, root };
+        let diagram = Diagram {
+            bits,
+            leaves: file.section().ok()?,
+            nodes: file.section().ok()?,
+            root,
+        };
         (diagram.bits == saved_bits && diagram.is_well_formed(width)).then_some(diagram)
     }
 
     pub(crate) fn save_diagram(&mut self, diagram: &Diagram) -> Result<()> {
-        let Diagram { bits, leaves, nodes, root } = diagram;
-        self.save(DIAGRAM, &(bits, root), |out| out.section(leaves).and_then(|()| out.section(nodes)))
+        let Diagram {
+            bits,
+            leaves,
+            nodes,
+            root,
+        } = diagram;
+        self.save(DIAGRAM, &(bits, root), |out| {
+            out.section(leaves).and_then(|()| out.section(nodes))
+        })
     }
 
     /// From here on, blocks are over the symbolic engine's leaves and not over the input's states.
     pub(crate) fn switch_to_leaves(&mut self) {
-        self.0.iter_mut().for_each(|folder| folder.blocks = LEAF_BLOCKS);
+        self.0
+            .iter_mut()
+            .for_each(|folder| folder.blocks = LEAF_BLOCKS);
     }
 
     pub(crate) fn load_blocks(&self, states: usize, context: &Context) -> Option<Section<BlockId>> {
-        let blocks =
-            self.load(self.0.as_ref()?.blocks)?.section().ok().filter(|blocks| blocks.len() == states)?;
+        let blocks = self
+            .load(self.0.as_ref()?.blocks)?
+            .section()
+            .ok()
+            .filter(|blocks| blocks.len() == states)?;
         context.note("resuming the refinement from a checkpoint");
         Some(blocks)
     }

@@ -67,10 +67,16 @@ impl Place {
 
 impl Error {
     /// The advice on a variable that keeps taking new values.
-    pub(crate) const BOUND_IT: &str = "bound that variable with a guard, since the model may be infinite";
+    pub(crate) const BOUND_IT: &str =
+        "bound that variable with a guard, since the model may be infinite";
 
     fn new(kind: ErrorKind, message: String) -> Self {
-        Self(Box::new(Details { kind, message, place: None, help: None }))
+        Self(Box::new(Details {
+            kind,
+            message,
+            place: None,
+            help: None,
+        }))
     }
 
     #[cold]
@@ -89,7 +95,9 @@ impl Error {
         use io::ErrorKind::{FileTooLarge, OutOfMemory, QuotaExceeded, StorageFull};
         let message = format!("cannot {verb} {}: {cause}", path.display());
         let advice = match (cause.kind(), cause.raw_os_error()) {
-            (StorageFull, _) => "free some disk space, or put the output and --work-dir on another disk",
+            (StorageFull, _) => {
+                "free some disk space, or put the output and --work-dir on another disk"
+            }
             (QuotaExceeded, _) => {
                 "free some of your disk quota, or put the output and --work-dir on another disk"
             }
@@ -98,7 +106,9 @@ impl Error {
             }
             (OutOfMemory, _) => Shortage::of_refusal().advice(),
             (_, Some(libc::EMFILE)) => "raise the limit on open files (ulimit -n)",
-            (_, Some(libc::ENFILE)) => "the machine has too many open files; end some other programs",
+            (_, Some(libc::ENFILE)) => {
+                "the machine has too many open files; end some other programs"
+            }
             (_, Some(libc::EAGAIN)) if verb == "run" => {
                 "raise the limit on processes and threads (ulimit -u)"
             }
@@ -119,14 +129,17 @@ impl Error {
             }
             _ => "raise the limit on processes and threads (ulimit -u)",
         };
-        Self::resource(format!("cannot start {what}: {cause}")).help(advice).or_else("lower --threads")
+        Self::resource(format!("cannot start {what}: {cause}"))
+            .help(advice)
+            .or_else("lower --threads")
     }
 
     /// A cross-check between the engines failed on the described state.
     #[cold]
     pub(crate) fn disagreement(state: &str) -> Self {
-        Self::input(format!("the engines disagree on the state ({state})"))
-            .help("this is a defect in imdpmin; please report it, and use --engine sparse meanwhile")
+        Self::input(format!("the engines disagree on the state ({state})")).help(
+            "this is a defect in imdpmin; please report it, and use --engine sparse meanwhile",
+        )
     }
 
     pub(crate) fn at(mut self, place: Place) -> Self {
@@ -141,8 +154,12 @@ impl Error {
 
     /// Adds another way out to the advice.
     pub(crate) fn or_else(mut self, advice: &str) -> Self {
-        self.0.help =
-            Some(self.0.help.take().map_or(advice.to_owned(), |first| format!("{first}; or {advice}")));
+        self.0.help = Some(
+            self.0
+                .help
+                .take()
+                .map_or(advice.to_owned(), |first| format!("{first}; or {advice}")),
+        );
         self
     }
 
@@ -150,11 +167,19 @@ impl Error {
     pub(crate) fn because_of_growth(mut self, finding: &str) -> Self {
         self.0.message += &format!("; {finding}");
         let otherwise = self.0.help.take();
-        otherwise.iter().fold(self.help(Self::BOUND_IT), |error, advice| error.or_else(advice))
+        otherwise
+            .iter()
+            .fold(self.help(Self::BOUND_IT), |error, advice| {
+                error.or_else(advice)
+            })
     }
 
     /// `name` is not among the `known` things of kind `what`; the advice names the nearest.
-    pub(crate) fn unknown<'a>(what: &str, name: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
+    pub(crate) fn unknown<'a>(
+        what: &str,
+        name: &str,
+        known: impl IntoIterator<Item = &'a str>,
+    ) -> Self {
         const LISTED: usize = 12;
         const LONGEST_COMPARED: usize = 200;
         let mut known: Vec<&str> = known.into_iter().collect();
@@ -189,10 +214,17 @@ impl Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Details { message, place, help, .. } = &*self.0;
+        let Details {
+            message,
+            place,
+            help,
+            ..
+        } = &*self.0;
         let Some(place) = place else {
             write!(f, "error: {message}")?;
-            return help.iter().try_for_each(|help| write!(f, "\n  = help: {help}"));
+            return help
+                .iter()
+                .try_for_each(|help| write!(f, "\n  = help: {help}"));
         };
         let snippet = Snippet::source(&place.excerpt)
             .path(&place.file)

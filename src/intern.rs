@@ -19,7 +19,11 @@ pub(crate) struct Interner<T> {
 
 impl<T> Default for Interner<T> {
     fn default() -> Self {
-        Self { items: Vec::new(), starts: vec![0], table: HashTable::new() }
+        Self {
+            items: Vec::new(),
+            starts: vec![0],
+            table: HashTable::new(),
+        }
     }
 }
 
@@ -48,10 +52,14 @@ impl Hasher for WordHasher {
     #[inline]
     fn write(&mut self, bytes: &[u8]) {
         let (words, rest) = bytes.as_chunks::<8>();
-        words.iter().for_each(|&word| self.write_u64(u64::from_le_bytes(word)));
+        words
+            .iter()
+            .for_each(|&word| self.write_u64(u64::from_le_bytes(word)));
         self.write_u64(match rest.first_chunk() {
             Some(&half) if rest.len() == 4 => u32::from_le_bytes(half).into(),
-            _ => rest.iter().fold(0, |word, &byte| word << 8 | u64::from(byte)),
+            _ => rest
+                .iter()
+                .fold(0, |word, &byte| word << 8 | u64::from(byte)),
         });
     }
 
@@ -89,7 +97,9 @@ impl<T: Copy + Eq + Hash> Interner<T> {
     }
 
     pub(crate) fn iter(&self) -> impl ExactSizeIterator<Item = &[T]> {
-        self.starts.windows(2).map(|ends| &self.items[ends[0]..ends[1]])
+        self.starts
+            .windows(2)
+            .map(|ends| &self.items[ends[0]..ends[1]])
     }
 
     #[inline]
@@ -113,7 +123,8 @@ impl<T: Copy + Eq + Hash> Interner<T> {
         let index = self.len() as u32;
         self.items.extend_from_slice(slice);
         self.starts.push(self.items.len());
-        self.table.insert_unique(spread(hash), (index, hash), |&(_, hash)| spread(hash));
+        self.table
+            .insert_unique(spread(hash), (index, hash), |&(_, hash)| spread(hash));
         index
     }
 
@@ -136,7 +147,10 @@ pub(crate) struct Memo<T, V> {
 
 impl<T, V> Default for Memo<T, V> {
     fn default() -> Self {
-        Self { keys: Interner::default(), values: Vec::new() }
+        Self {
+            keys: Interner::default(),
+            values: Vec::new(),
+        }
     }
 }
 
@@ -169,7 +183,10 @@ pub(crate) struct Pool<T> {
 
 impl<T> Default for Pool<T> {
     fn default() -> Self {
-        Self { values: Vec::new(), indices: HashTable::new() }
+        Self {
+            values: Vec::new(),
+            indices: HashTable::new(),
+        }
     }
 }
 

@@ -34,37 +34,44 @@
 //!
 //! Option and result types are `#[non_exhaustive]`: start from `Default` and set fields.
 
+mod budget;
 mod checkpoint;
 #[doc(hidden)]
 pub mod cli;
 mod compare;
+mod engine;
 mod error;
+mod explore;
 mod formats;
 mod id;
 mod intern;
 mod mode;
+mod model;
 mod number;
 mod partition;
 pub mod pctl;
 mod polytope;
 mod prism;
+mod program;
 mod reduce;
+mod refine;
+mod solver;
 mod source;
-mod sparse;
-mod store;
 mod sweep;
 mod symbolic;
 mod system;
+mod text;
 
 pub use compare::{Comparison, compare};
+pub use engine::Engine;
 pub use error::{Error, ErrorKind, Result};
 pub use formats::Format;
 pub use id::{BlockId, StateId};
 pub use mode::Mode;
+pub use model::{Choice, ChoiceBuilder, Count, Model, ModelBuilder, Size, StateBuilder};
 pub use number::{Interval, Number};
 pub use partition::Partition;
 pub use polytope::ShapeStatistics;
-pub use reduce::{Count, Engine, ReduceOptions, Reduction, Report, Size, reduce};
+pub use reduce::{ReduceOptions, Reduction, Report, reduce};
 pub use source::{LoadOptions, Source};
-pub use store::{Choice, ChoiceBuilder, Model, ModelBuilder, StateBuilder};
 pub use system::{Context, Event, Resources};

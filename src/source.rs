@@ -5,14 +5,20 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use crate::error::{Error, Result};
+
+use crate::engine;
 use crate::formats::{self, Format};
 use crate::id::StateId;
-use crate::number::{Number, Repairs, Tolerance};
+use crate::model::{Header, LabelId, Model, Section, Selection};
+use crate::number::{Leniency, Number, Repairs};
 use crate::prism::syntax::Node;
-use crate::prism::{Expr, Initial, Parser, Program, Scope, Text, Type};
-use crate::sparse::{Findings, explore};
-use crate::store::{Header, LabelId, Model, Section, Selection};
+use crate::prism::{self, Parsed, Parser, Scope};
+use crate::program::Located;
+use crate::program::step::Findings;
+use crate::program::{Expr, Initial, Program, Type};
 use crate::system::Context;
+use crate::text::Site;
+use crate::text::Text;
 
 /// How to read a model.
 #[derive(Clone, Debug, Default)]
@@ -36,8 +42,8 @@ pub struct LoadOptions {
 }
 
 impl LoadOptions {
-    fn tolerance(&self) -> Result<Tolerance> {
-        Tolerance::new(self.exact_numbers, self.repair.as_ref())
+    fn leniency(&self) -> Result<Leniency> {
+        Leniency::new(self.exact_numbers, self.repair.as_ref())
     }
 }
 
@@ -45,6 +51,8 @@ impl LoadOptions {
 #[derive(Clone)]
 pub struct Source {
     pub(crate) body: Body,
+    /// The constants, formulas and labels of a source text.
+    declared: Option<Arc<Scope>>,
     /// What reading a listed model changed.
     pub(crate) repairs: Repairs,
     pub(crate) load_time: Duration,
@@ -63,14 +71,17 @@ pub(crate) enum Body {
 
 impl From<Model> for Source {
     fn from(model: Model) -> Self {
-        Self::of(Body::Listed { model, indices: None })
+        Self::of(Body::Listed {
+            model,
+            indices: None,
+        })
     }
 }
 
 impl std::fmt::Debug for Source {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match &self.body {
-            Body::Program(program) => write!(f, "PRISM program {}", program.text.name),
+            Body::Program(program) => write!(f, "{} program", program.header.type_name()),
             Body::Listed { model, .. } => model.fmt(f),
         }
     }
@@ -78,16 +89,27 @@ impl std::fmt::Debug for Source {
 
 impl Source {
     fn of(body: Body) -> Self {
-        Self { body, repairs: Repairs::default(), load_time: Duration::ZERO }
+        Self {
+            body,
+            declared: None,
+            repairs: Repairs::default(),
+            load_time: Duration::ZERO,
+        }
     }
 
     /// Reads a model in any [`Format`]. The path `-` is standard input.
     pub fn open(path: impl AsRef<Path>, options: &LoadOptions, context: &Context) -> Result<Self> {
         let path = &formats::input_file(path.as_ref());
         Self::load(options, context, || {
-            match options.format.map_or_else(|| Format::of_input(path, context), Ok)? {
+            match options
+                .format
+                .map_or_else(|| Format::of_input(path, context), Ok)?
+            {
                 Format::Prism => Self::program(
-                    &Text::new(path.display().to_string(), formats::read_source(path, context)?),
+                    &Text::new(
+                        path.display().to_string(),
+                        formats::read_source(path, context)?,
+                    ),
                     options,
                     context,
                 ),
@@ -98,7 +120,9 @@ impl Source {
 
     /// Reads a model in the PRISM language from a string.
     pub fn parse(text: &str, options: &LoadOptions, context: &Context) -> Result<Self> {
-        Self::load(options, context, || Self::program(&Text::new("model", text), options, context))
+        Self::load(options, context, || {
+            Self::program(&Text::new("model", text), options, context)
+        })
     }
 
     fn load(
@@ -106,12 +130,16 @@ impl Source {
         context: &Context,
         read: impl FnOnce() -> Result<Self> + Send,
     ) -> Result<Self> {
-        if let Some(margin) =
-            options.widen.as_ref().filter(|margin| margin.is_negative() || **margin > Number::ONE)
+        if let Some(margin) = options
+            .widen
+            .as_ref()
+            .filter(|margin| margin.is_negative() || **margin > Number::ONE)
         {
-            return Err(Error::input(format!("cannot widen by {margin}")).help("give a margin from 0 to 1"));
+            return Err(
+                Error::input(format!("cannot widen by {margin}")).help("give a margin from 0 to 1")
+            );
         }
-        options.tolerance()?;
+        options.leniency()?;
         context.install(|| {
             let started = Instant::now();
             context.progress("reading", 0, "");
@@ -124,10 +152,13 @@ impl Source {
                 let text = Text::new(format!("--add-label {name}"), condition);
                 let mut parser = Parser::new(&text, ())?;
                 let node = parser.whole_expression()?;
-                parser.warnings().iter().for_each(|warning| context.warn(warning));
+                parser
+                    .warnings()
+                    .iter()
+                    .for_each(|warning| context.warn(warning));
                 source.add_label(name, &node, &text, &source.scope(), context)?;
-                if let Body::Program(program) = &mut source.body {
-                    Arc::make_mut(program).scope.declare_label(name, &node, &text);
+                if let Some(scope) = &mut source.declared {
+                    Arc::make_mut(scope).declare_label(name, &node, &text);
                 }
             }
             source.load_time = started.elapsed();
@@ -137,38 +168,66 @@ impl Source {
 
     fn program(text: &Arc<Text>, options: &LoadOptions, context: &Context) -> Result<Self> {
         check_room_to_parse(text, context)?;
-        let program =
-            Program { tolerance: options.tolerance()?, ..Program::parse(text, &options.constants)? };
-        program.warnings().iter().for_each(|warning| context.warn(warning));
-        Ok(Self::of(Body::Program(Arc::new(program))))
+        let Parsed {
+            mut program,
+            scope,
+            warnings,
+        } = prism::parse(text, &options.constants)?;
+        program.leniency = options.leniency()?;
+        for warning in warnings.iter().chain(&program.warnings()) {
+            context.warn(warning);
+        }
+        Ok(Self {
+            declared: Some(Arc::new(scope)),
+            ..Self::of(Body::Program(Arc::new(program)))
+        })
     }
 
-    fn listed(path: &Path, format: Format, options: &LoadOptions, context: &Context) -> Result<Self> {
+    fn listed(
+        path: &Path,
+        format: Format,
+        options: &LoadOptions,
+        context: &Context,
+    ) -> Result<Self> {
         if let Some((name, _)) = options.constants.first() {
-            let error =
-                Error::input(format!("{} lists its states, so it has no constant `{name}`", path.display()));
+            let error = Error::input(format!(
+                "{} lists its states, so it has no constant `{name}`",
+                path.display()
+            ));
             return Err(error.help("-c is for models in the PRISM language"));
         }
-        let (mut model, repairs) = formats::read(path, format, &options.tolerance()?, context)?;
+        let (mut model, repairs) = formats::read(path, format, &options.leniency()?, context)?;
         warn_of_repairs(&repairs, context);
         let mut indices = None;
         if options.reachable {
             if model.initial_states().next().is_none() {
-                let error =
-                    Error::input(format!("{} has no initial state, so nothing is reachable", path.display()));
+                let error = Error::input(format!(
+                    "{} has no initial state, so nothing is reachable",
+                    path.display()
+                ));
                 return Err(error.help("leave out --reachable"));
             }
             let (part, kept) = model.reachable(context)?;
-            let (all, dropped) = (model.state_count(), model.state_count() - part.state_count());
-            context.note(&format!("--reachable dropped {dropped} of the {all} states of {}", path.display()));
+            let (all, dropped) = (
+                model.state_count(),
+                model.state_count() - part.state_count(),
+            );
+            context.note(&format!(
+                "--reachable dropped {dropped} of the {all} states of {}",
+                path.display()
+            ));
             (model, indices) = (part, Some(kept.into()));
         }
-        Ok(Self { repairs, ..Self::of(Body::Listed { model, indices }) })
+        Ok(Self {
+            repairs,
+            ..Self::of(Body::Listed { model, indices })
+        })
     }
 
     fn widen(&mut self, margin: &Number) -> Result<()> {
         if self.header().intervals {
-            let error = Error::input("--widen is for models without intervals, and this one has them");
+            let error =
+                Error::input("--widen is for models without intervals, and this one has them");
             return Err(error.help("leave out --widen, or change the intervals in the model"));
         }
         match &mut self.body {
@@ -190,16 +249,19 @@ impl Source {
 
     /// The names that an expression about this model may use.
     pub(crate) fn scope(&self) -> Scope {
-        match &self.body {
-            Body::Program(program) => program.scope.clone(),
-            Body::Listed { model, .. } => Scope::of_layout(&model.header().layout),
+        match &self.declared {
+            Some(scope) => Scope::clone(scope),
+            None => Scope::of_layout(&self.header().layout),
         }
     }
 
     /// Whether some choice may have an action name.
     pub(crate) fn has_actions(&self) -> bool {
         match &self.body {
-            Body::Program(program) => program.synchronisations.iter().any(|way| !way.action.is_empty()),
+            Body::Program(program) => program
+                .synchronisations
+                .iter()
+                .any(|way| !way.action.is_empty()),
             Body::Listed { model, .. } => model.has_actions(),
         }
     }
@@ -223,25 +285,34 @@ impl Source {
     ) -> Result<()> {
         if self.header().label(name).is_some() {
             return Err(
-                Error::input(format!("the model already has a label `{name}`")).help("choose another name")
+                Error::input(format!("the model already has a label `{name}`"))
+                    .help("choose another name"),
             );
         }
+        let expr = scope.expression(node, text, Type::Bool)?;
         let model = match &mut self.body {
-            Body::Program(program) => return Arc::make_mut(program).add_label(name, node, text, scope),
+            Body::Program(program) => {
+                let site = Site::new(text, node.span);
+                Arc::make_mut(program).add_label(name, Located { expr, site });
+                return Ok(());
+            }
             Body::Listed { model, .. } => model,
         };
-        let expr = scope.expression(node, text, Type::Bool)?;
         if model.quotient_mode().is_some() && !Expr::support([&expr]).is_empty() {
-            let error =
-                text.error(node.span, "a quotient knows the variables of only one member of each block");
-            return Err(error.help("reduce the original again, with this condition as a label (--add-label)"));
+            let error = text.error(
+                node.span,
+                "a quotient knows the variables of only one member of each block",
+            );
+            return Err(error
+                .help("reduce the original again, with this condition as a label (--add-label)"));
         }
         let holds = |state: StateId| {
             let failed = |fault| {
                 text.error(node.span, format!("{fault} in state {state}"))
                     .help("guard the expression against this case")
             };
-            expr.holds(&model.header().layout, model.packed(state)).map_err(failed)
+            expr.holds(&model.header().layout, model.packed(state))
+                .map_err(failed)
         };
         *model = model.with_label(name, holds, context)?;
         Ok(())
@@ -257,7 +328,8 @@ impl Source {
         let header = self.header();
         let mut selection = Selection::all(header);
         if let Some(names) = labels {
-            let unknown = |name| Error::unknown("label", name, header.labels.iter().map(String::as_str));
+            let unknown =
+                |name| Error::unknown("label", name, header.labels.iter().map(String::as_str));
             let wanted = names
                 .iter()
                 .filter(|name| *name != "init")
@@ -268,11 +340,22 @@ impl Source {
         if let Some(names) = rewards {
             let position = |name: &String| {
                 let numbered = || {
-                    name.parse::<usize>().ok()?.checked_sub(1).filter(|&index| index < header.rewards.len())
+                    name.parse::<usize>()
+                        .ok()?
+                        .checked_sub(1)
+                        .filter(|&index| index < header.rewards.len())
                 };
-                let named = header.rewards.iter().position(|other| other == name).or_else(numbered);
+                let named = header
+                    .rewards
+                    .iter()
+                    .position(|other| other == name)
+                    .or_else(numbered);
                 named.ok_or_else(|| {
-                    Error::unknown("reward structure", name, header.rewards.iter().map(String::as_str))
+                    Error::unknown(
+                        "reward structure",
+                        name,
+                        header.rewards.iter().map(String::as_str),
+                    )
                 })
             };
             let wanted: Vec<usize> = names.iter().map(position).collect::<Result<_>>()?;
@@ -285,11 +368,17 @@ impl Source {
     pub(crate) fn select(&self, selection: &Selection) -> Self {
         let body = match &self.body {
             Body::Program(program) => Body::Program(Arc::new(program.select(selection))),
-            Body::Listed { model, indices } => {
-                Body::Listed { model: model.select(selection), indices: indices.clone() }
-            }
+            Body::Listed { model, indices } => Body::Listed {
+                model: model.select(selection),
+                indices: indices.clone(),
+            },
         };
-        Self { body, repairs: self.repairs, load_time: self.load_time }
+        Self {
+            body,
+            declared: self.declared.clone(),
+            repairs: self.repairs,
+            load_time: self.load_time,
+        }
     }
 
     /// Lists the model: for a PRISM program, all reachable states, the initial ones first.
@@ -301,7 +390,7 @@ impl Source {
         match &self.body {
             Body::Listed { model, .. } => Ok((model.clone(), self.repairs)),
             Body::Program(program) => {
-                let (model, findings) = context.install(|| explore(program, context))?;
+                let (model, findings) = context.install(|| engine::list(program, context))?;
                 Ok((model, announce(&findings, context)))
             }
         }
@@ -315,15 +404,26 @@ fn check_room_to_parse(text: &Text, context: &Context) -> Result<()> {
     let in_word = |c: char| c.is_alphanumeric() || c == '_' || c == '.';
     let tokens = |line: &str| {
         let code = line.split_once("//").map_or(line, |(code, _)| code);
-        let words = code.split(|c| !in_word(c)).filter(|word| !word.is_empty()).count();
-        (words + code.chars().filter(|&c| !in_word(c) && !c.is_whitespace()).count()) as u64
+        let words = code
+            .split(|c| !in_word(c))
+            .filter(|word| !word.is_empty())
+            .count();
+        (words
+            + code
+                .chars()
+                .filter(|&c| !in_word(c) && !c.is_whitespace())
+                .count()) as u64
     };
-    let needed = text.content.len() as u64 + TOKEN_BYTES * text.content.lines().map(tokens).sum::<u64>();
+    let needed =
+        text.content.len() as u64 + TOKEN_BYTES * text.content.lines().map(tokens).sum::<u64>();
     if needed <= context.memory_limit() {
         return Ok(());
     }
     let limit = indicatif::HumanBytes(context.memory_limit());
-    let message = format!("{} is too large to parse within the memory limit of {limit}", text.name);
+    let message = format!(
+        "{} is too large to parse within the memory limit of {limit}",
+        text.name
+    );
     Err(Error::resource(message).help(format!(
         "raise --memory-limit to {}M or more, or list the model as .drn or .umb",
         needed.div_ceil(1_000_000)

@@ -9,17 +9,19 @@ use serde_json::json;
 use super::console::{self, grouped};
 use super::options::{ModelArgs, ReductionArgs, ResourceArgs, parsed};
 use super::{Status, layout};
+use crate::engine::Engine;
 use crate::error::{Error, Result};
 use crate::mode::Mode;
+use crate::model::{Count, Size};
 use crate::partition::PartitionFormat;
 use crate::pctl::{
-    Added, Answer, CheckOptions, Decimal, Nature, Plan, Properties, PropertyResult, Run, Semantics, Subject,
-    Tables, Verdict, Wishes,
+    Added, Answer, CheckOptions, Decimal, Nature, Plan, Properties, PropertyResult, Run, Semantics,
+    Subject, Tables, Verdict, Wishes,
 };
-use crate::prism::Text;
-use crate::reduce::{Count, Engine, ReduceOptions, Report, Size, Timings};
+use crate::reduce::{ReduceOptions, Report, Timings};
 use crate::source::Source;
 use crate::system::{Context, all_or_none};
+use crate::text::Text;
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -53,7 +55,12 @@ pub(super) struct Args {
     #[command(flatten)]
     reading: NatureArgs,
     /// The relative gap between the bounds at which a value counts as known
-    #[arg(long, value_name = "EPS", default_value = "1e-6", allow_negative_numbers = true)]
+    #[arg(
+        long,
+        value_name = "EPS",
+        default_value = "1e-6",
+        allow_negative_numbers = true
+    )]
     precision: f64,
     /// Sweeps over one strongly connected part before the answer is "unknown"
     #[arg(long, value_name = "N", default_value_t = CheckOptions::default().max_sweeps)]
@@ -92,9 +99,11 @@ pub(super) struct NatureArgs {
 /// The file that the text of a `--prop` names, if it is a path and no property.
 fn as_file(text: &str) -> Option<&Path> {
     let path = Path::new(text);
-    let is_usual = path
-        .extension()
-        .is_some_and(|end| ["props", "prop", "pctl", "csl"].iter().any(|usual| end == *usual));
+    let is_usual = path.extension().is_some_and(|end| {
+        ["props", "prop", "pctl", "csl"]
+            .iter()
+            .any(|usual| end == *usual)
+    });
     // A bare word may be a variable, whatever files there are.
     let is_there = text.contains(['.', '/']) && path.exists();
     (is_there || (is_usual && !text.contains(['[', '"']))).then_some(path)
@@ -112,14 +121,22 @@ impl Args {
             && !path.exists()
         {
             let error = Error::input(format!("there is no file of properties `{text}`"));
-            return Err(error.help("a property goes after --prop, and the value of a constant after -c"));
+            return Err(
+                error.help("a property goes after --prop, and the value of a constant after -c")
+            );
         }
-        let given =
-            |text: &String| as_file(text).map_or_else(|| Ok(Text::new("--prop", text)), Properties::text_of);
-        let texts =
-            self.property_file().map(Properties::text_of).into_iter().chain(self.prop.iter().map(given));
+        let given = |text: &String| {
+            as_file(text).map_or_else(|| Ok(Text::new("--prop", text)), Properties::text_of)
+        };
+        let texts = self
+            .property_file()
+            .map(Properties::text_of)
+            .into_iter()
+            .chain(self.prop.iter().map(given));
         let mut properties = Properties::from_texts(texts.collect::<Result<Vec<_>>>()?, context)?;
-        self.name.iter().try_for_each(|name| properties.pick(name.trim_matches('"').trim()))?;
+        self.name
+            .iter()
+            .try_for_each(|name| properties.pick(name.trim_matches('"').trim()))?;
         Ok(properties)
     }
 }
@@ -134,17 +151,26 @@ pub(super) fn run(args: &Args) -> Result<Status> {
         ..CheckOptions::default()
     };
     options.validate()?;
-    args.partition.as_deref().map(PartitionFormat::of_path).transpose()?;
+    args.partition
+        .as_deref()
+        .map(PartitionFormat::of_path)
+        .transpose()?;
     let outputs = [&args.policy, &args.values, &args.partition].map(Option::as_deref);
-    let files = args.prop.iter().filter_map(|text| as_file(text)).chain(args.property_file());
+    let files = args
+        .prop
+        .iter()
+        .filter_map(|text| as_file(text))
+        .chain(args.property_file());
     let inputs: Vec<_> = files.chain([&*args.model]).map(Some).collect();
     super::options::check_outputs(&inputs, None, &outputs)?;
     let context = args.resources.context()?;
     let mut properties = args.properties(&context)?;
     let detailed = args.policy.is_some() || args.values.is_some();
     if detailed && properties.count() > 1 {
-        let error =
-            Error::input(format!("--policy and --values are for one property, not {}", properties.count()));
+        let error = Error::input(format!(
+            "--policy and --values are for one property, not {}",
+            properties.count()
+        ));
         return Err(error.help("pick one with --name, or run `check` once for each"));
     }
     let source = open(&args.model, &args.load, &mut properties, &context)?;
@@ -157,12 +183,23 @@ pub(super) fn run(args: &Args) -> Result<Status> {
     let told: Vec<String> = plan.refusals().map(Error::to_string).collect();
     told.iter().for_each(|refusal| console::tell(refusal));
     let mut run = plan.run(&options, detailed, &context)?;
-    let failures: Vec<String> =
-        run.results.iter().filter_map(|result| result.answer.as_ref().err()).map(Error::to_string).collect();
-    failures.iter().filter(|&failure| !told.contains(failure)).for_each(|failure| console::tell(failure));
+    let failures: Vec<String> = run
+        .results
+        .iter()
+        .filter_map(|result| result.answer.as_ref().err())
+        .map(Error::to_string)
+        .collect();
+    failures
+        .iter()
+        .filter(|&failure| !told.contains(failure))
+        .for_each(|failure| console::tell(failure));
     all_or_none(|| write_files(args, &plan, &mut run, &options, &context))?;
     console::print(&if args.json { json(&run) } else { summary(&run) })?;
-    Ok(if failures.is_empty() { Status::Done } else { Status::BadInput })
+    Ok(if failures.is_empty() {
+        Status::Done
+    } else {
+        Status::BadInput
+    })
 }
 
 /// For `reduce --props`: the model with the labels that the properties need, and how to reduce it.
@@ -177,31 +214,55 @@ pub(super) fn narrow(
     let mut properties = Properties::read(properties, context)?;
     let source = open(model, load, &mut properties, context)?;
     // A competitive quotient keeps thresholds under `controller` and `parameter`, and no other.
-    let semantics =
-        if reduction.mode == Some(Mode::Competitive) { Semantics::Controller } else { Semantics::Forall };
-    let wishes = Wishes { saved: true, ..wishes(reduction, nature) };
+    let semantics = if reduction.mode == Some(Mode::Competitive) {
+        Semantics::Controller
+    } else {
+        Semantics::Forall
+    };
+    let wishes = Wishes {
+        saved: true,
+        ..wishes(reduction, nature)
+    };
     let plan = Plan::new(&source, &properties, semantics, wishes, context)?;
     // A quotient that silently ignored a property could give it a wrong value in another checker.
     if let Some(error) = plan.refusals().next() {
         return Err(error.clone());
     }
-    for Added { label, expression, .. } in &plan.added {
+    for Added {
+        label, expression, ..
+    } in &plan.added
+    {
         context.note(&format!("the label \"{label}\" stands for {expression}"));
     }
     Ok((plan.source, plan.reduction))
 }
 
 /// Loads the model. Each `-c` goes to the properties if they declare it, and else to the model.
-fn open(model: &Path, load: &ModelArgs, properties: &mut Properties, context: &Context) -> Result<Source> {
+fn open(
+    model: &Path,
+    load: &ModelArgs,
+    properties: &mut Properties,
+    context: &Context,
+) -> Result<Source> {
     let mut options = load.options()?;
-    let own: Vec<_> =
-        options.constants.extract_if(.., |(name, _)| properties.constants().any(|own| own == name)).collect();
-    own.iter().try_for_each(|(name, value)| properties.define(name, value))?;
+    let own: Vec<_> = options
+        .constants
+        .extract_if(.., |(name, _)| {
+            properties.constants().any(|own| own == name)
+        })
+        .collect();
+    own.iter()
+        .try_for_each(|(name, value)| properties.define(name, value))?;
     Source::open(model, &options, context)
 }
 
 fn wishes(reduction: &ReductionArgs, nature: Nature) -> Wishes {
-    Wishes { reduction: reduction.options(), mode: reduction.mode, nature, saved: false }
+    Wishes {
+        reduction: reduction.options(),
+        mode: reduction.mode,
+        nature,
+        saved: false,
+    }
 }
 
 fn write_files(
@@ -213,15 +274,30 @@ fn write_files(
 ) -> Result<()> {
     let mut partition = args.partition.clone();
     if let Some(tables) = Tables::new(plan, run) {
-        args.values.as_deref().map(|path| tables.write_values(path)).transpose()?;
-        args.policy.as_deref().map(|path| tables.write_policy(path, options, context)).transpose()?;
+        args.values
+            .as_deref()
+            .map(|path| tables.write_values(path))
+            .transpose()?;
+        args.policy
+            .as_deref()
+            .map(|path| tables.write_policy(path, options, context))
+            .transpose()?;
         if tables.is_by_block() {
             // A new table is not in place until all outputs are.
-            let table = args.policy.iter().chain(&args.values).find(|path| path.is_file() || !path.exists());
+            let table = args
+                .policy
+                .iter()
+                .chain(&args.values)
+                .find(|path| path.is_file() || !path.exists());
             partition = partition.or(table.map(|path| path.with_added_extension("imp")));
             context.note(&match &partition {
-                Some(path) => format!("the rows are blocks; {} gives the block of a state", path.display()),
-                None => "the rows are blocks; --partition writes the block of each state".to_owned(),
+                Some(path) => format!(
+                    "the rows are blocks; {} gives the block of a state",
+                    path.display()
+                ),
+                None => {
+                    "the rows are blocks; --partition writes the block of each state".to_owned()
+                }
             });
         }
     } else if partition.is_none() {
@@ -230,7 +306,9 @@ fn write_files(
     if let (Some(path), Some(Subject::Quotient(reduction))) = (partition, &run.subject) {
         reduction.partition.write(path, context)?;
     }
-    run.subject.iter_mut().for_each(|subject| subject.seconds().end("write"));
+    run.subject
+        .iter_mut()
+        .for_each(|subject| subject.seconds().end("write"));
     Ok(())
 }
 
@@ -265,11 +343,20 @@ fn json(run: &Run) -> String {
         #[serde(flatten)]
         figures: Option<Figures<'a>>,
     }
-    let number = |value: f64| if value.is_finite() { json!(value) } else { json!(value.to_string()) };
+    let number = |value: f64| {
+        if value.is_finite() {
+            json!(value)
+        } else {
+            json!(value.to_string())
+        }
+    };
     let outcome = |result: &PropertyResult| match &result.answer {
         Err(error) => json!({ "error": error.message() }),
         Ok(answer) => {
-            let (lower, upper) = answer.bounds.map(|(lower, upper)| (number(lower), number(upper))).unzip();
+            let (lower, upper) = answer
+                .bounds
+                .map(|(lower, upper)| (number(lower), number(upper)))
+                .unzip();
             let mut outcome = json!({ "value": "unknown", "lower": lower, "upper": upper });
             match answer.verdict {
                 Verdict::Truth(truth) => outcome["value"] = truth.into(),
@@ -298,7 +385,10 @@ fn json(run: &Run) -> String {
             seconds,
         },
     });
-    console::json(&Output { results: rows.collect(), figures })
+    console::json(&Output {
+        results: rows.collect(),
+        figures,
+    })
 }
 
 fn outcome(answer: &Answer) -> String {
@@ -309,7 +399,9 @@ fn outcome(answer: &Answer) -> String {
         (verdict @ Verdict::Number(_), Some(bounds)) => format!("{verdict}  in {bounds}"),
         (Verdict::Unknown, Some(bounds)) => format!("unknown: the value is in {bounds}"),
         (verdict @ Verdict::Varies, Some(bounds)) => {
-            format!("{verdict}, within {bounds}; for one end, ask filter(min, ..., \"init\") or max")
+            format!(
+                "{verdict}, within {bounds}; for one end, ask filter(min, ..., \"init\") or max"
+            )
         }
     }
 }
@@ -318,15 +410,29 @@ fn outcome(answer: &Answer) -> String {
 fn figures(subject: &Subject) -> String {
     let fields = match subject {
         Subject::Original(model, seconds) => vec![
-            ("checked", format!("{} states, not reduced", grouped(&model.state_count()))),
+            (
+                "checked",
+                format!("{} states, not reduced", grouped(&model.state_count())),
+            ),
             ("time", console::cost(seconds)),
         ],
         Subject::Quotient(reduction) => {
-            let Report { input, quotient, mode, engine, seconds, .. } = &reduction.report;
+            let Report {
+                input,
+                quotient,
+                mode,
+                engine,
+                seconds,
+                ..
+            } = &reduction.report;
             vec![
                 (
                     "checked",
-                    format!("{} blocks of {} states", grouped(&quotient.states), grouped(&input.states)),
+                    format!(
+                        "{} blocks of {} states",
+                        grouped(&quotient.states),
+                        grouped(&input.states)
+                    ),
                 ),
                 ("reduced", format!("in {mode} mode, by the {engine} engine")),
                 ("time", console::cost(seconds)),
@@ -339,11 +445,28 @@ fn figures(subject: &Subject) -> String {
 /// The results for people.
 fn summary(run: &Run) -> String {
     let describe = |result: &PropertyResult| {
-        let name = result.name.as_ref().map(|name| format!("\"{name}\": ")).unwrap_or_default();
-        let reading = result.read_as.as_ref().map(|text| format!("    read as {text}\n")).unwrap_or_default();
-        let outcome =
-            result.answer.as_ref().map_or_else(|error| format!("not answered: {}", error.message()), outcome);
-        layout::wrapped(&format!("{name}{}\n{reading}    {outcome}", result.property))
+        let name = result
+            .name
+            .as_ref()
+            .map(|name| format!("\"{name}\": "))
+            .unwrap_or_default();
+        let reading = result
+            .read_as
+            .as_ref()
+            .map(|text| format!("    read as {text}\n"))
+            .unwrap_or_default();
+        let outcome = result.answer.as_ref().map_or_else(
+            |error| format!("not answered: {}", error.message()),
+            outcome,
+        );
+        layout::wrapped(&format!(
+            "{name}{}\n{reading}    {outcome}",
+            result.property
+        ))
     };
-    run.results.iter().map(describe).chain(run.subject.as_ref().map(figures)).collect()
+    run.results
+        .iter()
+        .map(describe)
+        .chain(run.subject.as_ref().map(figures))
+        .collect()
 }

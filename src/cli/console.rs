@@ -26,7 +26,11 @@ struct Progress {
     spinner: Option<ProgressBar>,
 }
 
-static PROGRESS: Mutex<Progress> = Mutex::new(Progress { latest: None, suspicion: None, spinner: None });
+static PROGRESS: Mutex<Progress> = Mutex::new(Progress {
+    latest: None,
+    suspicion: None,
+    spinner: None,
+});
 
 fn progress() -> MutexGuard<'static, Progress> {
     PROGRESS.lock().unwrap_or_else(PoisonError::into_inner)
@@ -45,7 +49,13 @@ pub(super) fn listen(event: Event<'_>) {
         Event::Progress { phase, count, unit } => {
             progress().latest = Some((phase, count, unit));
             // Without the thread there is no display, and the work goes on.
-            TICKER.call_once(|| drop(std::thread::Builder::new().stack_size(256 << 10).spawn(show_progress)));
+            TICKER.call_once(|| {
+                drop(
+                    std::thread::Builder::new()
+                        .stack_size(256 << 10)
+                        .spawn(show_progress),
+                )
+            });
         }
     }
 }
@@ -55,16 +65,33 @@ fn show_progress() {
     let mut wait = if terminal { QUIET } else { LOG_WAITS[0] };
     loop {
         std::thread::sleep(wait);
-        wait = if terminal { REDRAW } else { (2 * wait).min(LOG_WAITS[1]) };
+        wait = if terminal {
+            REDRAW
+        } else {
+            (2 * wait).min(LOG_WAITS[1])
+        };
         let mut progress = progress();
-        let Some((phase, count, unit)) = progress.latest else { continue };
-        let amount = if unit.is_empty() { String::new() } else { format!(": {} {unit}", HumanCount(count)) };
-        let suspicion = progress.suspicion.as_ref().map_or(String::new(), |finding| format!("; {finding}"));
-        let line = format!("[{} s] {phase}{amount}{suspicion}", started.elapsed().as_secs());
+        let Some((phase, count, unit)) = progress.latest else {
+            continue;
+        };
+        let amount = if unit.is_empty() {
+            String::new()
+        } else {
+            format!(": {} {unit}", HumanCount(count))
+        };
+        let suspicion = progress
+            .suspicion
+            .as_ref()
+            .map_or(String::new(), |finding| format!("; {finding}"));
+        let line = format!(
+            "[{} s] {phase}{amount}{suspicion}",
+            started.elapsed().as_secs()
+        );
         if terminal {
             let style = ProgressStyle::default_spinner();
-            let spinner =
-                progress.spinner.get_or_insert_with(|| ProgressBar::new_spinner().with_style(style));
+            let spinner = progress
+                .spinner
+                .get_or_insert_with(|| ProgressBar::new_spinner().with_style(style));
             spinner.set_message(line);
             spinner.tick();
         } else {
@@ -77,13 +104,19 @@ fn show_progress() {
 pub(super) fn end_progress() {
     let mut progress = progress();
     progress.latest = None;
-    progress.spinner.take().inspect(ProgressBar::finish_and_clear);
+    progress
+        .spinner
+        .take()
+        .inspect(ProgressBar::finish_and_clear);
 }
 
 /// Writes a line to standard error.
 pub(super) fn tell(line: &str) {
     let mut progress = progress();
-    progress.spinner.take().inspect(ProgressBar::finish_and_clear);
+    progress
+        .spinner
+        .take()
+        .inspect(ProgressBar::finish_and_clear);
     let _ = writeln!(io::stderr(), "{line}");
 }
 
@@ -93,16 +126,28 @@ pub(super) fn tell(line: &str) {
 /// that holds the lock.
 pub(super) fn last_words(cause: fmt::Arguments<'_>, advice: &str) {
     let progress = (0..20).find_map(|_| {
-        PROGRESS.try_lock().inspect_err(|_| std::thread::sleep(Duration::from_micros(100))).ok()
+        PROGRESS
+            .try_lock()
+            .inspect_err(|_| std::thread::sleep(Duration::from_micros(100)))
+            .ok()
     });
-    let (phase, suspicion, spinning) = progress.as_deref().map_or((None, None, false), |progress| {
-        (progress.latest.map(|(phase, ..)| phase), progress.suspicion.as_deref(), progress.spinner.is_some())
-    });
+    let (phase, suspicion, spinning) =
+        progress.as_deref().map_or((None, None, false), |progress| {
+            (
+                progress.latest.map(|(phase, ..)| phase),
+                progress.suspicion.as_deref(),
+                progress.spinner.is_some(),
+            )
+        });
     let mut out = io::stderr().lock();
     let _ = write!(out, "{}error: {cause}", if spinning { "\n" } else { "" });
     let _ = phase.map(|phase| write!(out, " while {phase}"));
     let _ = match suspicion {
-        Some(finding) => writeln!(out, "; {finding}\n  = help: {}; or {advice}", Error::BOUND_IT),
+        Some(finding) => writeln!(
+            out,
+            "; {finding}\n  = help: {}; or {advice}",
+            Error::BOUND_IT
+        ),
         None => writeln!(out, "\n  = help: {advice}"),
     };
     // Keeping the lock stops progress lines from following the error.
@@ -129,28 +174,48 @@ pub(super) fn json(report: &impl Serialize) -> String {
         report: &'a T,
         peak_memory_bytes: u64,
     }
-    let measured = Measured { report, peak_memory_bytes: machine::peak_memory() };
+    let measured = Measured {
+        report,
+        peak_memory_bytes: machine::peak_memory(),
+    };
     serde_json::to_string(&measured).expect("reports are maps with string keys") + "\n"
 }
 
 /// A count with its digits in groups of three.
 pub(super) fn grouped(count: &impl ToString) -> String {
     let digits = count.to_string();
-    let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
+    let groups: Vec<_> = digits
+        .as_bytes()
+        .rchunks(3)
+        .rev()
+        .map(String::from_utf8_lossy)
+        .collect();
     groups.join(",")
 }
 
 /// Names as a list for people; an empty name is an unnamed reward structure.
 pub(super) fn listed(names: &[String]) -> String {
-    let names: Vec<&str> =
-        names.iter().map(|name| if name.is_empty() { "(unnamed)" } else { name }).collect();
-    if names.is_empty() { "none".to_owned() } else { names.join(", ") }
+    let names: Vec<&str> = names
+        .iter()
+        .map(|name| if name.is_empty() { "(unnamed)" } else { name })
+        .collect();
+    if names.is_empty() {
+        "none".to_owned()
+    } else {
+        names.join(", ")
+    }
 }
 
 /// The time in all, the peak memory, and the time by phase.
 pub(super) fn cost(timings: &Timings) -> String {
-    let phases: Vec<String> =
-        timings.phases().iter().map(|(name, time)| format!("{name} {:.2}", time.as_secs_f64())).collect();
-    let (total, memory) = (timings.total().as_secs_f64(), HumanBytes(machine::peak_memory()));
+    let phases: Vec<String> = timings
+        .phases()
+        .iter()
+        .map(|(name, time)| format!("{name} {:.2}", time.as_secs_f64()))
+        .collect();
+    let (total, memory) = (
+        timings.total().as_secs_f64(),
+        HumanBytes(machine::peak_memory()),
+    );
     format!("{total:.2} s, {memory} at peak ({})", phases.join(", "))
 }

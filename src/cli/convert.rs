@@ -7,8 +7,9 @@ use super::options::{Destination, ModelArgs, ResourceArgs, check_outputs, parsed
 use super::{Status, layout};
 use crate::error::Result;
 use crate::formats::Format;
+use crate::model::Size;
 use crate::number::Repairs;
-use crate::reduce::{Size, Timings};
+use crate::reduce::Timings;
 use crate::source::Source;
 use crate::system::all_or_none;
 
@@ -53,8 +54,17 @@ pub(super) fn run(args: &Args) -> Result<Status> {
     context.progress("writing", 0, "");
     all_or_none(|| model.write_after_preflight(destination.path, destination.format, &context))?;
     seconds.end("write");
-    let report = Conversion { input: Size::of(&model), repairs, seconds };
-    let Size { states, choices, transitions, .. } = &report.input;
+    let report = Conversion {
+        input: Size::of(&model),
+        repairs,
+        seconds,
+    };
+    let Size {
+        states,
+        choices,
+        transitions,
+        ..
+    } = &report.input;
     let text = match args.json {
         true => console::json(&report),
         false => layout::wrapped(&format!(

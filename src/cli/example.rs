@@ -46,13 +46,20 @@ enum Member {
 
 pub(super) fn run(args: &Args) -> Result<Status> {
     let example = match &args.member {
-        Member::Csma { nodes, collisions, send, clash } => Family::Csma.member(&[
+        Member::Csma {
+            nodes,
+            collisions,
+            send,
+            clash,
+        } => Family::Csma.member(&[
             ("nodes", nodes),
             ("collisions", collisions),
             ("send", send),
             ("clash", clash),
         ]),
-        Member::Wsn { sensors, loss } => Family::Wsn.member(&[("sensors", sensors), ("loss", loss)]),
+        Member::Wsn { sensors, loss } => {
+            Family::Wsn.member(&[("sensors", sensors), ("loss", loss)])
+        }
     };
     console::print(&example?.to_string()).map(|()| Status::Done)
 }

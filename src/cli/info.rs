@@ -7,10 +7,12 @@ use serde::Serialize;
 use super::console::{self, grouped, listed};
 use super::options::{EngineArgs, ModelArgs, ResourceArgs};
 use super::{Status, layout};
+use crate::engine::Engine;
 use crate::error::Result;
 use crate::mode::Mode;
+use crate::model::Size;
 use crate::number::Repairs;
-use crate::reduce::{Engine, Size, Survey, Timings};
+use crate::reduce::{Survey, Timings};
 use crate::source::Source;
 
 #[derive(clap::Args)]
@@ -49,32 +51,53 @@ pub(super) fn run(args: &Args) -> Result<Status> {
     let context = args.resources.context()?;
     let source = Source::open(&args.model, &args.load.options()?, &context)?;
     let mut seconds = Timings::after_loading(source.load_time);
-    let Survey { size, engine, repairs } = source.survey(args.engine.engine, &context)?;
+    let Survey {
+        size,
+        engine,
+        repairs,
+    } = source.survey(args.engine.engine, &context)?;
     seconds.end("count");
     let header = source.header();
     let info = Info {
         input: size,
         r#type: header.type_name(),
         mode: header.quotient,
-        variables: header.layout.variables().iter().map(|variable| variable.name.clone()).collect(),
+        variables: header
+            .layout
+            .variables()
+            .iter()
+            .map(|variable| variable.name.clone())
+            .collect(),
         labels: &header.labels,
         rewards: &header.rewards,
         engine,
         repairs,
         seconds,
     };
-    console::print(&if args.json { console::json(&info) } else { summary(&info) })?;
+    console::print(&if args.json {
+        console::json(&info)
+    } else {
+        summary(&info)
+    })?;
     Ok(Status::Done)
 }
 
 fn summary(info: &Info<'_>) -> String {
-    let quotient =
-        info.mode.map(|mode| format!(", a quotient in mode {mode}: it answers {}", mode.queries()));
+    let quotient = info
+        .mode
+        .map(|mode| format!(", a quotient in mode {mode}: it answers {}", mode.queries()));
     let rows = [
-        ("type", format!("{}{}", info.r#type, quotient.unwrap_or_default())),
+        (
+            "type",
+            format!("{}{}", info.r#type, quotient.unwrap_or_default()),
+        ),
         (
             "states",
-            format!("{} ({} initial)", grouped(&info.input.states), grouped(&info.input.initial_states)),
+            format!(
+                "{} ({} initial)",
+                grouped(&info.input.states),
+                grouped(&info.input.initial_states)
+            ),
         ),
         ("choices", grouped(&info.input.choices)),
         ("transitions", grouped(&info.input.transitions)),

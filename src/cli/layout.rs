@@ -11,11 +11,19 @@ const ITEM_ENDS: &[&str] = &[", ", "; ", ": "];
 fn line_end(text: &str, room: usize, marks: &[&str]) -> Option<usize> {
     let (limit, next) = text.char_indices().nth(room)?;
     let fitting = &text[..limit + next.len_utf8()];
-    let clause = marks.iter().filter_map(|mark| Some(fitting.rfind(mark)? + 1)).max();
+    let clause = marks
+        .iter()
+        .filter_map(|mark| Some(fitting.rfind(mark)? + 1))
+        .max();
     let clause = clause.filter(|&end| end >= limit / 2);
-    let group =
-        || text[..limit].rfind(',').filter(|_| text.starts_with(|first: char| first.is_ascii_digit()));
-    let end = clause.or_else(|| fitting.rfind(' ')).or_else(|| Some(group()? + 1));
+    let group = || {
+        text[..limit]
+            .rfind(',')
+            .filter(|_| text.starts_with(|first: char| first.is_ascii_digit()))
+    };
+    let end = clause
+        .or_else(|| fitting.rfind(' '))
+        .or_else(|| Some(group()? + 1));
     end.or_else(|| text.find(' '))
 }
 
@@ -41,7 +49,12 @@ pub(super) fn fields(indent: usize, fields: &[(&str, String)]) -> String {
 pub(super) fn wrapped(text: &str) -> String {
     let wrap = |line: &str| {
         let depth = line.len() - line.trim_start_matches(' ').len();
-        hanging(&line[..depth], line, if depth == 0 { 0 } else { depth + 2 }, &[])
+        hanging(
+            &line[..depth],
+            line,
+            if depth == 0 { 0 } else { depth + 2 },
+            &[],
+        )
     };
     text.lines().map(wrap).collect()
 }
@@ -51,8 +64,13 @@ pub(super) fn table<const COLUMNS: usize>(rows: &[[String; COLUMNS]]) -> Option<
     let widths: [usize; COLUMNS] =
         std::array::from_fn(|column| rows.iter().map(|row| row[column].len()).max().unwrap_or(0));
     let line = |row: &[String; COLUMNS]| {
-        let cells = row.iter().zip(widths).skip(1).map(|(cell, width)| format!("  {cell:>width$}"));
+        let cells = row
+            .iter()
+            .zip(widths)
+            .skip(1)
+            .map(|(cell, width)| format!("  {cell:>width$}"));
         format!("{:<2$}{}\n", row[0], cells.collect::<String>(), widths[0])
     };
-    (widths.iter().sum::<usize>() + 2 * (COLUMNS - 1) <= WIDTH).then(|| rows.iter().map(line).collect())
+    (widths.iter().sum::<usize>() + 2 * (COLUMNS - 1) <= WIDTH)
+        .then(|| rows.iter().map(line).collect())
 }

@@ -22,6 +22,9 @@ pub(super) struct Args {
 
 pub(super) fn run(args: &Args) -> Result<Status> {
     let partition = Partition::open(&args.partition, &Context::new(&Resources::default())?)?;
-    let lines = args.states.iter().map(|state| Ok(format!("{}\n", partition.lookup(state)?)));
+    let lines = args
+        .states
+        .iter()
+        .map(|state| Ok(format!("{}\n", partition.lookup(state)?)));
     console::print(&lines.collect::<Result<String>>()?).map(|()| Status::Done)
 }

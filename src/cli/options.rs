@@ -7,14 +7,17 @@ use std::time::Duration;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use super::{console, habits, process};
+use crate::engine::Engine;
 use crate::error::{Error, Result};
 use crate::formats::{self, Format, is_standard_stream};
 use crate::mode::Mode;
+use crate::model::Header;
 use crate::number::Number;
-use crate::reduce::{Engine, ReduceOptions};
+use crate::reduce::ReduceOptions;
 use crate::source::{LoadOptions, Source};
-use crate::store::Header;
-use crate::system::{Context, OutputFile, Resources, is_descriptor, is_standard_output, parse_bytes};
+use crate::system::{
+    Context, OutputFile, Resources, is_descriptor, is_standard_output, parse_bytes,
+};
 
 /// An error without its own "error:", which `clap` puts in front.
 fn for_clap(error: Error) -> String {
@@ -81,11 +84,18 @@ fn items(list: &str) -> impl Iterator<Item = &str> {
 
 impl ModelArgs {
     pub(super) fn options(&self) -> Result<LoadOptions> {
-        let constants = self.constants.iter().flat_map(|list| items(list)).map(|item| {
-            let (name, value) = pair(item, "-c", "N=3,p=0.5")?;
-            habits::refuse_range(&name, &value).map(|()| (name, value))
-        });
-        let labels = self.add_label.iter().map(|label| pair(label, "--add-label", "'done=s=4'"));
+        let constants = self
+            .constants
+            .iter()
+            .flat_map(|list| items(list))
+            .map(|item| {
+                let (name, value) = pair(item, "-c", "N=3,p=0.5")?;
+                habits::refuse_range(&name, &value).map(|()| (name, value))
+            });
+        let labels = self
+            .add_label
+            .iter()
+            .map(|label| pair(label, "--add-label", "'done=s=4'"));
         Ok(LoadOptions {
             format: self.from,
             constants: constants.collect::<Result<_>>()?,
@@ -131,7 +141,10 @@ impl ReductionArgs {
     pub(super) fn options(&self) -> ReduceOptions {
         let names = |list: &Vec<String>| match &list[..] {
             [only] if only == "none" => Vec::new(),
-            _ => list.iter().map(|name| name.trim().trim_matches('"').to_owned()).collect(),
+            _ => list
+                .iter()
+                .map(|name| name.trim().trim_matches('"').to_owned())
+                .collect(),
         };
         ReduceOptions {
             mode: self.mode.unwrap_or_default(),
@@ -165,9 +178,18 @@ pub(super) struct ResourceArgs {
 impl ResourceArgs {
     /// A context whose events go to the console. From here on the process keeps to the memory limit.
     pub(super) fn context(&self) -> Result<Context> {
-        let Self { threads, memory_limit, checkpoint_interval, .. } = *self;
-        let resources =
-            Resources { threads, memory_limit, work_dir: self.work_dir.clone(), checkpoint_interval };
+        let Self {
+            threads,
+            memory_limit,
+            checkpoint_interval,
+            ..
+        } = *self;
+        let resources = Resources {
+            threads,
+            memory_limit,
+            work_dir: self.work_dir.clone(),
+            checkpoint_interval,
+        };
         let context = Context::new(&resources)?.with_listener(console::listen);
         process::hold_to_memory_limit(memory_limit, &context)?;
         Ok(context)
@@ -182,21 +204,39 @@ pub(super) fn check_outputs(
     others: &[Option<&Path>],
 ) -> Result<()> {
     if others.iter().flatten().any(|path| is_standard_stream(path)) {
-        return Err(Error::input("only a model can be written to `-`").help("name a file, or /dev/stdout"));
+        return Err(
+            Error::input("only a model can be written to `-`").help("name a file, or /dev/stdout")
+        );
     }
     // Devices and pipes have no identity here, since writing to them replaces nothing.
     let identity = |path: &Path| match path.metadata() {
         _ if is_standard_stream(path) || is_descriptor(path) => None,
         Ok(about) => path.canonicalize().ok().filter(|_| about.is_file()),
-        Err(_) => {
-            Some(std::path::absolute(path).ok()?.parent()?.canonicalize().ok()?.join(path.file_name()?))
-        }
+        Err(_) => Some(
+            std::path::absolute(path)
+                .ok()?
+                .parent()?
+                .canonicalize()
+                .ok()?
+                .join(path.file_name()?),
+        ),
     };
-    let mut taken: Vec<PathBuf> = inputs.iter().flatten().filter_map(|path| identity(path)).collect();
-    for &path in model.iter().filter(|path| !is_standard_stream(path)).chain(others.iter().flatten()) {
+    let mut taken: Vec<PathBuf> = inputs
+        .iter()
+        .flatten()
+        .filter_map(|path| identity(path))
+        .collect();
+    for &path in model
+        .iter()
+        .filter(|path| !is_standard_stream(path))
+        .chain(others.iter().flatten())
+    {
         OutputFile::probe(path)?;
         if identity(path).is_some_and(|file| taken.contains(&file)) {
-            let message = format!("writing {} would overwrite an input or another output", path.display());
+            let message = format!(
+                "writing {} would overwrite an input or another output",
+                path.display()
+            );
             return Err(Error::input(message).help("give each output a name of its own"));
         }
         taken.extend(identity(path));
@@ -216,7 +256,10 @@ impl<'a> Destination<'a> {
         let format = format.map_or_else(|| Format::of_path(path), Ok)?;
         // The store's writer takes only paths.
         let is_stream = is_standard_output(path) && format != Format::Store;
-        Ok(Self { path: if is_stream { Path::new("-") } else { path }, format })
+        Ok(Self {
+            path: if is_stream { Path::new("-") } else { path },
+            format,
+        })
     }
 
     /// Prints a command's report, on standard error if the model went to standard output.
@@ -230,7 +273,12 @@ impl<'a> Destination<'a> {
     }
 
     /// Warns of what the format cannot hold of a model with `header` that is made from `source`.
-    pub(super) fn preflight(&self, header: &Header, source: &Source, context: &Context) -> Result<()> {
+    pub(super) fn preflight(
+        &self,
+        header: &Header,
+        source: &Source,
+        context: &Context,
+    ) -> Result<()> {
         formats::preflight(
             header,
             source.has_actions(),

@@ -30,18 +30,24 @@ fn give_up(cause: fmt::Arguments<'_>, shortage: Shortage) -> ! {
 
 /// Ends the process before it outgrows the limit that was `asked` for, or else what the machine has.
 pub(super) fn hold_to_memory_limit(asked: Option<u64>, context: &Context) -> Result<()> {
-    let (limit, shortage) =
-        asked.map_or((context.memory_limit(), context.shortage()), |asked| (asked, Shortage::MemoryLimit));
+    let (limit, shortage) = asked.map_or((context.memory_limit(), context.shortage()), |asked| {
+        (asked, Shortage::MemoryLimit)
+    });
     if asked.is_some_and(|asked| asked < LEAST_CEILING) {
         let least = HumanBytes(LEAST_CEILING);
-        context
-            .note(&format!("arrays and diagrams keep to --memory-limit, but the process may take {least}"));
+        context.note(&format!(
+            "arrays and diagrams keep to --memory-limit, but the process may take {least}"
+        ));
     }
     let stop = move || match shortage {
-        Shortage::MemoryLimit => {
-            give_up(format_args!("the job outgrew the memory limit of {}", HumanBytes(limit)), shortage)
-        }
-        _ => give_up(format_args!("the job outgrew the {} of free memory", HumanBytes(limit)), shortage),
+        Shortage::MemoryLimit => give_up(
+            format_args!("the job outgrew the memory limit of {}", HumanBytes(limit)),
+            shortage,
+        ),
+        _ => give_up(
+            format_args!("the job outgrew the {} of free memory", HumanBytes(limit)),
+            shortage,
+        ),
     };
     watch_memory(limit.max(LEAST_CEILING), stop)
         .map_err(|cause| Error::threads("the thread that watches the memory", 1 << 20, &cause))
@@ -84,7 +90,8 @@ fn is_ignored(signal: i32) -> bool {
     // SAFETY: all zeros is a valid `sigaction`, and a null new action only reads the current one.
     unsafe {
         let mut action: libc::sigaction = std::mem::zeroed();
-        libc::sigaction(signal, std::ptr::null(), &mut action) == 0 && action.sa_sigaction == libc::SIG_IGN
+        libc::sigaction(signal, std::ptr::null(), &mut action) == 0
+            && action.sa_sigaction == libc::SIG_IGN
     }
 }
 
@@ -102,17 +109,24 @@ pub(super) fn prepare() {
         // SAFETY: `mallopt` only sets a parameter of the allocator.
         unsafe { libc::mallopt(libc::M_ARENA_MAX, (free >> 30).clamp(1, 1024) as i32) };
     }
-    let fatal = [SIGINT, SIGTERM, SIGHUP].into_iter().filter(|&signal| !is_ignored(signal));
+    let fatal = [SIGINT, SIGTERM, SIGHUP]
+        .into_iter()
+        .filter(|&signal| !is_ignored(signal));
     // Handlers are installed by the thread that serves them, so no signal is lost if it cannot start.
     let fatal: Vec<i32> = fatal.collect();
     let (ready, installed) = std::sync::mpsc::channel::<()>();
-    let _ = std::thread::Builder::new().stack_size(256 << 10).spawn(move || {
-        let signals = signal_hook::iterator::Signals::new(fatal);
-        drop(ready);
-        if let Some(signal) = signals.ok().and_then(|mut signals| signals.forever().next()) {
-            remove_unfinished_outputs();
-            let _ = signal_hook::low_level::emulate_default_handler(signal);
-        }
-    });
+    let _ = std::thread::Builder::new()
+        .stack_size(256 << 10)
+        .spawn(move || {
+            let signals = signal_hook::iterator::Signals::new(fatal);
+            drop(ready);
+            if let Some(signal) = signals
+                .ok()
+                .and_then(|mut signals| signals.forever().next())
+            {
+                remove_unfinished_outputs();
+                let _ = signal_hook::low_level::emulate_default_handler(signal);
+            }
+        });
     let _ = installed.recv();
 }

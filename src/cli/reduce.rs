@@ -5,12 +5,13 @@ use std::path::PathBuf;
 use super::console::{self, grouped, listed};
 use super::options::{Destination, ModelArgs, ReductionArgs, ResourceArgs, check_outputs, parsed};
 use super::{Status, check, layout};
+use crate::engine::Engine;
 use crate::error::Result;
 use crate::formats::Format;
+use crate::model::Header;
 use crate::partition::{Partition, PartitionFormat};
-use crate::reduce::{Engine, Report, reduce};
+use crate::reduce::{Report, reduce};
 use crate::source::{Body, Source};
-use crate::store::Header;
 use crate::system::all_or_none;
 
 #[derive(clap::Args)]
@@ -48,8 +49,16 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args) -> Result<Status> {
-    let destination = args.output.as_deref().map(|path| Destination::new(path, args.to)).transpose()?;
-    let partition_format = args.partition.as_deref().map(PartitionFormat::of_path).transpose()?;
+    let destination = args
+        .output
+        .as_deref()
+        .map(|path| Destination::new(path, args.to))
+        .transpose()?;
+    let partition_format = args
+        .partition
+        .as_deref()
+        .map(PartitionFormat::of_path)
+        .transpose()?;
     check_outputs(
         &[Some(&args.model), args.props.as_deref()],
         args.output.as_deref(),
@@ -65,17 +74,35 @@ pub(super) fn run(args: &Args) -> Result<Status> {
             args.reading.nature,
             &context,
         )?,
-        None => (Source::open(&args.model, &args.load.options()?, &context)?, args.reduction.options()),
+        None => (
+            Source::open(&args.model, &args.load.options()?, &context)?,
+            args.reduction.options(),
+        ),
     };
     let selection = source.selection(options.labels.as_deref(), options.rewards.as_deref())?;
     if let Some(destination) = &destination {
         let kept = selection.apply(source.header());
-        destination.preflight(&Header { quotient: Some(options.mode), ..kept }, &source, &context)?;
+        destination.preflight(
+            &Header {
+                quotient: Some(options.mode),
+                ..kept
+            },
+            &source,
+            &context,
+        )?;
     }
     if partition_format == Some(PartitionFormat::Csv) && matches!(source.body, Body::Program(_)) {
-        let ranges = source.header().layout.variables().iter().map(|variable| variable.span() as f64 + 1.0);
-        if options.engine != Engine::Sparse && Partition::check_csv_size(ranges.product()).is_err() {
-            let size = source.select(&selection).size(options.engine, &context.silent())?;
+        let ranges = source
+            .header()
+            .layout
+            .variables()
+            .iter()
+            .map(|variable| variable.span() as f64 + 1.0);
+        if options.engine != Engine::Sparse && Partition::check_csv_size(ranges.product()).is_err()
+        {
+            let size = source
+                .select(&selection)
+                .size(options.engine, &context.silent())?;
             Partition::check_csv_size(size.states.to_f64())?;
         }
         // The table lists every state anyway, and the sparse engine numbers them as `convert` does.
@@ -86,26 +113,48 @@ pub(super) fn run(args: &Args) -> Result<Status> {
     let mut reduction = reduce(&source, &options, &context)?;
     if destination.is_some() || args.partition.is_some() {
         all_or_none(|| {
-            args.partition.iter().try_for_each(|path| reduction.partition.write(path, &context))?;
+            args.partition
+                .iter()
+                .try_for_each(|path| reduction.partition.write(path, &context))?;
             // The quotient comes last: a stream cannot be taken back, nor can removing the outdated
             // siblings of a `.tra`.
-            destination.iter().try_for_each(|&Destination { path, format }| {
-                context.progress("writing the quotient", 0, "");
-                reduction.quotient.write_after_preflight(path, format, &context)
-            })
+            destination
+                .iter()
+                .try_for_each(|&Destination { path, format }| {
+                    context.progress("writing the quotient", 0, "");
+                    reduction
+                        .quotient
+                        .write_after_preflight(path, format, &context)
+                })
         })?;
         reduction.report.seconds.end("write");
     }
-    let text = if args.json { console::json(&reduction.report) } else { summary(&reduction.report) };
-    destination.map_or_else(|| console::print(&text), |destination| destination.report(&text))?;
+    let text = if args.json {
+        console::json(&reduction.report)
+    } else {
+        summary(&reduction.report)
+    };
+    destination.map_or_else(
+        || console::print(&text),
+        |destination| destination.report(&text),
+    )?;
     Ok(Status::Done)
 }
 
 /// The sizes before and after: side by side, or one below the other if the counts are long.
-fn sizes(Report { input, quotient, .. }: &Report) -> String {
+fn sizes(
+    Report {
+        input, quotient, ..
+    }: &Report,
+) -> String {
     let rows = [
         ["", "states", "choices", "transitions"].map(String::from),
-        ["input".to_owned(), grouped(&input.states), grouped(&input.choices), grouped(&input.transitions)],
+        [
+            "input".to_owned(),
+            grouped(&input.states),
+            grouped(&input.choices),
+            grouped(&input.transitions),
+        ],
         [
             "quotient".to_owned(),
             grouped(&quotient.states),
@@ -114,12 +163,14 @@ fn sizes(Report { input, quotient, .. }: &Report) -> String {
         ],
     ];
     let columns = [0, 1, 2, 3].map(|column| rows.each_ref().map(|row| row[column].clone()));
-    layout::table(&rows).or_else(|| layout::table(&columns)).unwrap_or_else(|| {
-        let field = |[title, before, after]: &[String; 3]| {
-            layout::fields(13, &[(title, format!("{before}; in the quotient {after}"))])
-        };
-        columns[1..].iter().map(field).collect()
-    })
+    layout::table(&rows)
+        .or_else(|| layout::table(&columns))
+        .unwrap_or_else(|| {
+            let field = |[title, before, after]: &[String; 3]| {
+                layout::fields(13, &[(title, format!("{before}; in the quotient {after}"))])
+            };
+            columns[1..].iter().map(field).collect()
+        })
 }
 
 /// The report for people.
@@ -128,13 +179,29 @@ pub(super) fn summary(report: &Report) -> String {
         true => "yes",
         false => "not proved: some states were too costly to compare, and were kept apart",
     };
-    let (solved, hits) = (grouped(&report.shapes.solved), grouped(&report.shapes.cache_hits));
+    let (solved, hits) = (
+        grouped(&report.shapes.solved),
+        grouped(&report.shapes.cache_hits),
+    );
     let fields = [
-        ("mode", format!("{}: the quotient answers {}", report.mode, report.mode.queries())),
+        (
+            "mode",
+            format!(
+                "{}: the quotient answers {}",
+                report.mode,
+                report.mode.queries()
+            ),
+        ),
         ("labels", listed(&report.labels)),
         ("rewards", listed(&report.rewards)),
         ("minimal", minimal.to_owned()),
-        ("engine", format!("{}; {solved} shapes solved, {hits} cache hits", report.engine)),
+        (
+            "engine",
+            format!(
+                "{}; {solved} shapes solved, {hits} cache hits",
+                report.engine
+            ),
+        ),
         ("time", console::cost(&report.seconds)),
     ];
     format!("{}\n{}", sizes(report), layout::fields(10, &fields))

@@ -58,7 +58,15 @@ pub(super) struct Args {
 
 impl Args {
     fn pending(&self, plan: &Plan, folder: &Folder) -> Result<Vec<Task>> {
-        pending(plan, folder, self.shard, Repeat { unsuccessful: self.retry, outdated: self.refresh })
+        pending(
+            plan,
+            folder,
+            self.shard,
+            Repeat {
+                unsuccessful: self.retry,
+                outdated: self.refresh,
+            },
+        )
     }
 }
 
@@ -72,13 +80,22 @@ pub(super) fn run(args: &Args) -> Result<Status> {
     let plan = Plan::read(&args.plan)?;
     if args.dry_run {
         let tasks = args.pending(&plan, &folder)?;
-        console::print(&tasks.iter().map(|task| format!("{}\n", task.job)).collect::<String>())?;
+        console::print(
+            &tasks
+                .iter()
+                .map(|task| format!("{}\n", task.job))
+                .collect::<String>(),
+        )?;
         return Ok(Status::Done);
     }
     // This shows at once that the folder can be written, and withdraws the rows of changed input.
     let mut tally = publish(&plan, &folder)?;
     if !args.report_only {
-        if args.slurm { submit(args, &plan, &folder) } else { run_here(args, &plan, &folder) }?;
+        if args.slurm {
+            submit(args, &plan, &folder)
+        } else {
+            run_here(args, &plan, &folder)
+        }?;
         tally = publish(&plan, &folder)?;
     }
     if tally.outdated > 0 && !args.refresh {
@@ -88,22 +105,37 @@ pub(super) fn run(args: &Args) -> Result<Status> {
         ));
     }
     let [report, table] = ["report.html", "results.csv"].map(|name| args.out.join(name));
-    console::print(&format!("{tally}\nreport   {}\nresults  {}\n", report.display(), table.display()))?;
+    console::print(&format!(
+        "{tally}\nreport   {}\nresults  {}\n",
+        report.display(),
+        table.display()
+    ))?;
     Ok(Status::Done)
 }
 
 fn run_here(args: &Args, plan: &Plan, folder: &Folder) -> Result<()> {
     let tasks = args.pending(plan, folder)?;
     let mut ended = 0;
-    run_locally(plan, folder, &tasks, args.jobs.map_or(1, usize::from), |progress| match progress {
-        Progress::Waiting(task) => {
-            console::tell(&format!("note: waiting for the process that runs {}", task.job))
-        }
-        Progress::Ended(task, outcome) => {
-            ended += 1;
-            console::tell(&format!("[{ended}/{}] {}", tasks.len(), describe(task, &outcome)));
-        }
-    })
+    run_locally(
+        plan,
+        folder,
+        &tasks,
+        args.jobs.map_or(1, usize::from),
+        |progress| match progress {
+            Progress::Waiting(task) => console::tell(&format!(
+                "note: waiting for the process that runs {}",
+                task.job
+            )),
+            Progress::Ended(task, outcome) => {
+                ended += 1;
+                console::tell(&format!(
+                    "[{ended}/{}] {}",
+                    tasks.len(),
+                    describe(task, &outcome)
+                ));
+            }
+        },
+    )
 }
 
 fn submit(args: &Args, plan: &Plan, folder: &Folder) -> Result<()> {
@@ -126,8 +158,15 @@ fn submit(args: &Args, plan: &Plan, folder: &Folder) -> Result<()> {
 fn describe(task: &Task, outcome: &Outcome) -> String {
     let news = match outcome {
         Outcome::Ran(record) => {
-            let reason = record.message.as_ref().map(|message| format!(": {message}")).unwrap_or_default();
-            format!("{} after {:.2} s{reason}", record.status, record.wall_seconds)
+            let reason = record
+                .message
+                .as_ref()
+                .map(|message| format!(": {message}"))
+                .unwrap_or_default();
+            format!(
+                "{} after {:.2} s{reason}",
+                record.status, record.wall_seconds
+            )
         }
         Outcome::DoneElsewhere => "done by another process".to_owned(),
         Outcome::InputChanged => {

@@ -4,15 +4,20 @@ use super::trail::Trail;
 use super::union::Union;
 use super::witness::{Difference, Offer, Shortfall, Unmatched};
 use crate::id::StateId;
-use crate::sparse::Equivalence;
-use crate::store::ActionId;
+use crate::model::ActionId;
+use crate::refine::Equivalence;
 
 const SHOWN_STEPS: usize = 12;
 const SHOWN_RIVALS: usize = 4;
 const SHOWN_BLOCKS: usize = 12;
 
 /// `among_several` says that the second state of the start is one of several initial ones.
-pub(super) fn explain(union: &Union, trail: &Trail, among_several: bool, equivalence: Equivalence) -> String {
+pub(super) fn explain(
+    union: &Union,
+    trail: &Trail,
+    among_several: bool,
+    equivalence: Equivalence,
+) -> String {
     let [state, partner] = trail.start.map(|state| union.describe(state));
     let mut lines = vec![match among_several {
         true => format!("No initial state matches {state}. Take {partner}."),
@@ -39,33 +44,60 @@ pub(super) fn explain(union: &Union, trail: &Trail, among_several: bool, equival
 }
 
 fn reward_title(name: &str) -> String {
-    if name.is_empty() { "reward".to_owned() } else { format!("reward \"{name}\"") }
+    if name.is_empty() {
+        "reward".to_owned()
+    } else {
+        format!("reward \"{name}\"")
+    }
 }
 
 fn appearance(union: &Union, first: StateId, second: StateId) -> String {
     let model = &union.model;
     for (own, other) in [(first, second), (second, first)] {
-        if let Some(label) = model.labels(own).find(|label| model.labels(other).all(|held| held != *label)) {
+        if let Some(label) = model
+            .labels(own)
+            .find(|label| model.labels(other).all(|held| held != *label))
+        {
             let (own, other) = (union.describe(own), union.describe(other));
             return format!("The label \"{label}\" holds in {own}, but not in {other}.");
         }
     }
-    let rewards =
-        model.reward_names().iter().zip(model.state_rewards(first)).zip(model.state_rewards(second));
+    let rewards = model
+        .reward_names()
+        .iter()
+        .zip(model.state_rewards(first))
+        .zip(model.state_rewards(second));
     let (first, second) = (union.describe(first), union.describe(second));
     let lines = rewards.filter(|((_, a), b)| a != b).map(|((name, a), b)| {
-        format!("The state {} is {a} in {first}, but {b} in {second}.", reward_title(name))
+        format!(
+            "The state {} is {a} in {first}, but {b} in {second}.",
+            reward_title(name)
+        )
     });
     lines.collect::<Vec<_>>().join("\n")
 }
 
 fn choice(union: &Union, unmatched: &Unmatched, equivalence: Equivalence, lines: &mut Vec<String>) {
-    let Unmatched { offer, rivals, shortfall, .. } = unmatched;
-    let (owner, other, title) =
-        (union.describe(unmatched.owner), union.describe(unmatched.other), title(union, offer));
+    let Unmatched {
+        offer,
+        rivals,
+        shortfall,
+        ..
+    } = unmatched;
+    let (owner, other, title) = (
+        union.describe(unmatched.owner),
+        union.describe(unmatched.other),
+        title(union, offer),
+    );
     if *shortfall == Shortfall::NoRival {
-        let what = if equivalence.keep_actions { "that action and those rewards" } else { "those rewards" };
-        return lines.push(format!("{owner} has the choice {title}, and {other} has none with {what}."));
+        let what = if equivalence.keep_actions {
+            "that action and those rewards"
+        } else {
+            "those rewards"
+        };
+        return lines.push(format!(
+            "{owner} has the choice {title}, and {other} has none with {what}."
+        ));
     }
     lines.push(match (shortfall, offer.bounds.is_point()) {
         (Shortfall::Uncovered, true) => {
@@ -74,11 +106,15 @@ fn choice(union: &Union, unmatched: &Unmatched, equivalence: Equivalence, lines:
         (Shortfall::Uncovered, false) => {
             format!("{owner} offers, by its choice {title}, all distributions within:")
         }
-        _ => format!("{owner} can, by its choice {title}, confine nature to these probabilities of blocks:"),
+        _ => format!(
+            "{owner} can, by its choice {title}, confine nature to these probabilities of blocks:"
+        ),
     });
     entries(union, offer, lines);
     lines.push(match (shortfall, offer.bounds.is_point()) {
-        (Shortfall::Uncovered, true) => format!("No mixture of the choices of {other} gives it. They are:"),
+        (Shortfall::Uncovered, true) => {
+            format!("No mixture of the choices of {other} gives it. They are:")
+        }
         (Shortfall::Uncovered, false) => {
             format!("Not all are mixtures of the choices of {other}, which are:")
         }
@@ -87,7 +123,11 @@ fn choice(union: &Union, unmatched: &Unmatched, equivalence: Equivalence, lines:
     // The rivals that come closest tell the most.
     let mut rivals: Vec<&Offer> = rivals.iter().collect();
     let foreign = |rival: &Offer| {
-        rival.blocks.iter().filter(|block| offer.blocks.binary_search(block).is_err()).count()
+        rival
+            .blocks
+            .iter()
+            .filter(|block| offer.blocks.binary_search(block).is_err())
+            .count()
     };
     rivals.sort_by_cached_key(|rival| (rival.action != offer.action, foreign(rival)));
     for rival in rivals.iter().take(SHOWN_RIVALS) {
@@ -99,7 +139,8 @@ fn choice(union: &Union, unmatched: &Unmatched, equivalence: Equivalence, lines:
     }
     if union.model.choices(unmatched.other).count() > rivals.len() {
         lines.push(
-            "Its other choices cannot match, since their rewards or kept action names differ.".to_owned(),
+            "Its other choices cannot match, since their rewards or kept action names differ."
+                .to_owned(),
         );
     }
 }
@@ -107,21 +148,47 @@ fn choice(union: &Union, unmatched: &Unmatched, equivalence: Equivalence, lines:
 /// The action and the rewards of a choice.
 fn title(union: &Union, offer: &Offer) -> String {
     let model = &union.model;
-    let rewards = model.reward_names().iter().zip(model.rewards(offer.rewards));
-    let rewards: Vec<String> =
-        rewards.map(|(name, reward)| format!("{} {reward}", reward_title(name))).collect();
+    let rewards = model
+        .reward_names()
+        .iter()
+        .zip(model.rewards(offer.rewards));
+    let rewards: Vec<String> = rewards
+        .map(|(name, reward)| format!("{} {reward}", reward_title(name)))
+        .collect();
     let action = format!("[{}]", model.tables().action(offer.action));
-    if rewards.is_empty() { action } else { format!("{action} ({})", rewards.join(", ")) }
+    if rewards.is_empty() {
+        action
+    } else {
+        format!("{action} ({})", rewards.join(", "))
+    }
 }
 
 fn entries(union: &Union, offer: &Offer, lines: &mut Vec<String>) {
-    let all = offer.bounds.intervals().zip(&offer.blocks).zip(&offer.successors);
+    let all = offer
+        .bounds
+        .intervals()
+        .zip(&offer.blocks)
+        .zip(&offer.successors);
     lines.extend(all.take(SHOWN_BLOCKS).map(|((interval, block), &state)| {
-        let chance = if interval.lo == interval.hi { interval.lo.to_string() } else { interval.to_string() };
-        let labels: String = union.model.labels(state).map(|label| format!(" \"{label}\"")).collect();
-        format!("    {chance} to block {block}, with {}{labels}", union.describe(state))
+        let chance = if interval.lo == interval.hi {
+            interval.lo.to_string()
+        } else {
+            interval.to_string()
+        };
+        let labels: String = union
+            .model
+            .labels(state)
+            .map(|label| format!(" \"{label}\""))
+            .collect();
+        format!(
+            "    {chance} to block {block}, with {}{labels}",
+            union.describe(state)
+        )
     }));
     if offer.blocks.len() > SHOWN_BLOCKS {
-        lines.push(format!("    and {} more blocks", offer.blocks.len() - SHOWN_BLOCKS));
+        lines.push(format!(
+            "    and {} more blocks",
+            offer.blocks.len() - SHOWN_BLOCKS
+        ));
     }
 }

@@ -15,11 +15,11 @@ use crate::checkpoint::Checkpoints;
 use crate::error::{Error, Result};
 use crate::id::{BlockId, StateId};
 use crate::mode::Mode;
+use crate::model::Selection;
 use crate::number::Repairs;
 use crate::reduce::{ReduceOptions, reduce};
+use crate::refine::{self, Equivalence};
 use crate::source::{Body, Source};
-use crate::sparse::{self, Equivalence};
-use crate::store::Selection;
 use crate::system::Context;
 use names::Shared;
 use union::{Side, Union};
@@ -68,21 +68,40 @@ pub struct Comparison {
 /// assert!(!compare(&fair, &bent, &ReduceOptions::default(), &context)?.equivalent);
 /// # Ok::<(), imdpmin::Error>(())
 /// ```
-pub fn compare(a: &Source, b: &Source, options: &ReduceOptions, context: &Context) -> Result<Comparison> {
+pub fn compare(
+    a: &Source,
+    b: &Source,
+    options: &ReduceOptions,
+    context: &Context,
+) -> Result<Comparison> {
     let mut shared = Shared::of([a, b], options)?;
     let mut repairs = Repairs::default();
     let mut side = |source, selection| list(source, selection, options, &mut repairs, context);
-    let sides = [side(a, &shared.selections[0])?, side(b, &shared.selections[1])?];
+    let sides = [
+        side(a, &shared.selections[0])?,
+        side(b, &shared.selections[1])?,
+    ];
     shared.drop_formal_deadlock(&sides, options);
     if shared.is_vacuous() {
-        context.warn("the models share no label and no reward structure, so little can tell them apart");
+        context.warn(
+            "the models share no label and no reward structure, so little can tell them apart",
+        );
     }
-    let equivalence = Equivalence { mode: options.mode, keep_actions: options.keep_actions };
+    let equivalence = Equivalence {
+        mode: options.mode,
+        keep_actions: options.keep_actions,
+    };
     let explanation = context.install(|| {
         let union = Union::new(sides, &shared, context)?;
         find_difference(&union, equivalence, options.shape_cache, context)
     })?;
-    let Shared { labels, rewards, ignored_labels, ignored_rewards, .. } = shared;
+    let Shared {
+        labels,
+        rewards,
+        ignored_labels,
+        ignored_rewards,
+        ..
+    } = shared;
     let (equivalent, mode) = (explanation.is_none(), options.mode);
     Ok(Comparison {
         equivalent,
@@ -107,12 +126,27 @@ fn list(
     let source = source.select(selection);
     if let Body::Listed { model, indices } = source.body {
         repairs.add(&source.repairs);
-        return Ok(Side { model, indices, numbered: true });
+        return Ok(Side {
+            model,
+            indices,
+            numbered: true,
+        });
     }
-    let reduction =
-        reduce(&source, &ReduceOptions { labels: None, rewards: None, ..options.clone() }, context)?;
+    let reduction = reduce(
+        &source,
+        &ReduceOptions {
+            labels: None,
+            rewards: None,
+            ..options.clone()
+        },
+        context,
+    )?;
     repairs.add(&reduction.report.repairs);
-    Ok(Side { model: reduction.quotient, indices: None, numbered: false })
+    Ok(Side {
+        model: reduction.quotient,
+        indices: None,
+        numbered: false,
+    })
 }
 
 fn find_difference(
@@ -121,22 +155,42 @@ fn find_difference(
     shape_cache: bool,
     context: &Context,
 ) -> Result<Option<String>> {
-    let refined =
-        sparse::quotient(&union.model, equivalence, shape_cache, &mut Checkpoints::none(), context)?;
+    let refined = refine::quotient(
+        &union.model,
+        equivalence,
+        shape_cache,
+        &mut Checkpoints::none(),
+        context,
+    )?;
     let initial = union.initial_states();
     let reached = initial.each_ref().map(|states| {
-        let mut blocks: Vec<BlockId> = states.iter().map(|state| refined.blocks[state.index()]).collect();
+        let mut blocks: Vec<BlockId> = states
+            .iter()
+            .map(|state| refined.blocks[state.index()])
+            .collect();
         blocks.sort_unstable();
         blocks
     });
     let lonely = |own: usize| {
-        let unmatched =
-            |state: &&StateId| reached[1 - own].binary_search(&refined.blocks[state.index()]).is_err();
-        initial[own].iter().find(unmatched).map(|&state| (state, &initial[1 - own]))
+        let unmatched = |state: &&StateId| {
+            reached[1 - own]
+                .binary_search(&refined.blocks[state.index()])
+                .is_err()
+        };
+        initial[own]
+            .iter()
+            .find(unmatched)
+            .map(|&state| (state, &initial[1 - own]))
     };
-    let Some((state, others)) = lonely(0).or_else(|| lonely(1)) else { return Ok(None) };
-    let likeness =
-        |&&other: &&StateId| (!union.look_alike(state, other), !union.same_valuation(state, other));
+    let Some((state, others)) = lonely(0).or_else(|| lonely(1)) else {
+        return Ok(None);
+    };
+    let likeness = |&&other: &&StateId| {
+        (
+            !union.look_alike(state, other),
+            !union.same_valuation(state, other),
+        )
+    };
     let Some(&partner) = others.iter().min_by_key(likeness) else {
         return Ok(Some(format!(
             "{} is initial, and the other model has no initial state",
@@ -145,17 +199,30 @@ fn find_difference(
     };
 
     let found = if refined.minimal {
-        trail::follow(&mut Judge::new(union, &refined.blocks, equivalence), state, partner)
+        trail::follow(
+            &mut Judge::new(union, &refined.blocks, equivalence),
+            state,
+            partner,
+        )
     } else {
         // Bisimilar states also agree over any coarser partition, such as that by labels and rewards.
         let classes = union.classes_by_appearance(context)?;
         let mut judge = Judge::new(union, &classes, equivalence);
-        let proved = others.iter().all(|&other| !judge.differences(state, other).is_empty());
-        proved.then(|| trail::follow(&mut judge, state, partner)).flatten()
+        let proved = others
+            .iter()
+            .all(|&other| !judge.differences(state, other).is_empty());
+        proved
+            .then(|| trail::follow(&mut judge, state, partner))
+            .flatten()
     };
     let undecided = || {
         Error::resource("undecided: some choices are too costly to compare within the step budget")
             .help("--mode competitive is always decided")
     };
-    Ok(Some(explain::explain(union, &found.ok_or_else(undecided)?, others.len() > 1, equivalence)))
+    Ok(Some(explain::explain(
+        union,
+        &found.ok_or_else(undecided)?,
+        others.len() > 1,
+        equivalence,
+    )))
 }

@@ -2,9 +2,9 @@
 
 use super::union::Side;
 use crate::error::{Error, Result};
+use crate::model::Selection;
 use crate::reduce::ReduceOptions;
 use crate::source::Source;
-use crate::store::Selection;
 
 pub(super) struct Shared {
     pub selections: [Selection; 2],
@@ -17,15 +17,27 @@ pub(super) struct Shared {
 
 /// Where `names[at]` is among `others`. Unnamed reward structures are paired in their order.
 pub(super) fn counterpart(names: &[String], at: usize, others: &[String]) -> Option<usize> {
-    let earlier = names[..at].iter().filter(|name| **name == names[at]).count();
-    (0..others.len()).filter(|&other| others[other] == names[at]).nth(earlier)
+    let earlier = names[..at]
+        .iter()
+        .filter(|name| **name == names[at])
+        .count();
+    (0..others.len())
+        .filter(|&other| others[other] == names[at])
+        .nth(earlier)
 }
 
 /// Keeps those of `selected`, which are called `names`, that are among `others`, and lists the rest.
-fn keep_common<T>(selected: &mut Vec<T>, names: &[String], others: &[String], ignored: &mut Vec<String>) {
+fn keep_common<T>(
+    selected: &mut Vec<T>,
+    names: &[String],
+    others: &[String],
+    ignored: &mut Vec<String>,
+) {
     let mut positions = 0..;
     selected.retain(|_| {
-        let lone = positions.next().filter(|&at| counterpart(names, at, others).is_none());
+        let lone = positions
+            .next()
+            .filter(|&at| counterpart(names, at, others).is_none());
         ignored.extend(lone.map(|at| names[at].clone()));
         lone.is_none()
     });
@@ -33,15 +45,26 @@ fn keep_common<T>(selected: &mut Vec<T>, names: &[String], others: &[String], ig
 
 impl Shared {
     pub(super) fn of(sources: [&Source; 2], options: &ReduceOptions) -> Result<Self> {
-        let select =
-            |side: usize| sources[side].selection(options.labels.as_deref(), options.rewards.as_deref());
+        let select = |side: usize| {
+            sources[side].selection(options.labels.as_deref(), options.rewards.as_deref())
+        };
         let mut selections = [select(0)?, select(1)?];
         let headers = [0, 1].map(|side| selections[side].apply(sources[side].header()));
         let (mut ignored_labels, mut ignored_rewards) = (Vec::new(), Vec::new());
         for (side, selection) in selections.iter_mut().enumerate() {
             let (own, other) = (&headers[side], &headers[1 - side]);
-            keep_common(&mut selection.labels, &own.labels, &other.labels, &mut ignored_labels);
-            keep_common(&mut selection.rewards, &own.rewards, &other.rewards, &mut ignored_rewards);
+            keep_common(
+                &mut selection.labels,
+                &own.labels,
+                &other.labels,
+                &mut ignored_labels,
+            );
+            keep_common(
+                &mut selection.rewards,
+                &own.rewards,
+                &other.rewards,
+                &mut ignored_rewards,
+            );
         }
         if let (Some(_), [name, ..]) = (&options.rewards, &ignored_rewards[..]) {
             let error = Error::input(format!(
@@ -63,7 +86,9 @@ impl Shared {
     /// which it holds nowhere does not count as having it.
     pub(super) fn drop_formal_deadlock(&mut self, sides: &[Side; 2], options: &ReduceOptions) {
         const NAME: &str = "deadlock";
-        let Some(position) = self.labels.iter().position(|label| label == NAME) else { return };
+        let Some(position) = self.labels.iter().position(|label| label == NAME) else {
+            return;
+        };
         let holds = sides
             .each_ref()
             .map(|Side { model, .. }| model.states().any(|s| model.labels(s).any(|l| l == NAME)));

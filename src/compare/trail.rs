@@ -8,7 +8,7 @@ use super::union::Union;
 use super::witness::{Difference, Judge, Offer, Unmatched};
 use crate::id::StateId;
 use crate::intern::Map;
-use crate::store::ActionId;
+use crate::model::ActionId;
 
 /// Past this many pairs of states, the difference between the initial ones is shown.
 const MOST_PAIRS: usize = 100_000;
@@ -30,7 +30,13 @@ struct Visit {
 pub(super) fn follow(judge: &mut Judge<'_>, first: StateId, second: StateId) -> Option<Trail> {
     let start = [first, second];
     let mut found = (0, judge.differences(first, second).into_iter().next()?);
-    let (mut visits, mut seen) = (vec![Visit { pair: start, from: None }], Map::default());
+    let (mut visits, mut seen) = (
+        vec![Visit {
+            pair: start,
+            from: None,
+        }],
+        Map::default(),
+    );
     let mut next = 0;
     'search: while let Some(&Visit { pair, .. }) = visits.get(next).filter(|_| next < MOST_PAIRS) {
         for difference in judge.differences(pair[0], pair[1]) {
@@ -45,7 +51,10 @@ pub(super) fn follow(judge: &mut Judge<'_>, first: StateId, second: StateId) -> 
             for mut pair in pairs {
                 pair.sort_unstable();
                 if seen.insert(pair, ()).is_none() {
-                    visits.push(Visit { pair, from: Some((next, action)) });
+                    visits.push(Visit {
+                        pair,
+                        from: Some((next, action)),
+                    });
                 }
             }
         }
@@ -58,17 +67,31 @@ pub(super) fn follow(judge: &mut Judge<'_>, first: StateId, second: StateId) -> 
     let back = std::iter::successors(visits[last].from, |&(earlier, _)| visits[earlier].from);
     let mut steps: Vec<ActionId> = back.map(|(_, action)| action).collect();
     steps.reverse();
-    Some(Trail { start, steps, difference })
+    Some(Trail {
+        start,
+        steps,
+        difference,
+    })
 }
 
 /// If a rival is the offer but for its blocks: the action, and the successors that stand for each other.
 fn inherited_from(union: &Union, unmatched: &Unmatched) -> Option<(ActionId, Vec<[StateId; 2]>)> {
     let offer = &unmatched.offer;
-    let candidates =
-        unmatched.rivals.iter().filter_map(|rival| Some((rival, pair_successors(union, offer, rival)?)));
+    let candidates = unmatched
+        .rivals
+        .iter()
+        .filter_map(|rival| Some((rival, pair_successors(union, offer, rival)?)));
     let (_, pairs) = candidates.min_by_key(|(rival, pairs)| {
-        let renamed = pairs.iter().filter(|pair| !union.same_valuation(pair[0], pair[1])).count();
-        (rival.action != offer.action, renamed, pairs.len(), rival.position.abs_diff(offer.position))
+        let renamed = pairs
+            .iter()
+            .filter(|pair| !union.same_valuation(pair[0], pair[1]))
+            .count();
+        (
+            rival.action != offer.action,
+            renamed,
+            pairs.len(),
+            rival.position.abs_diff(offer.position),
+        )
     })?;
     Some((offer.action, pairs))
 }
@@ -91,6 +114,10 @@ fn pair_successors(union: &Union, offer: &Offer, rival: &Offer) -> Option<Vec<[S
         entries.sort_unstable();
         Some(entries)
     };
-    let pairs = unshared(offer, rival)?.into_iter().zip(unshared(rival, offer)?);
-    pairs.map(|(own, other)| (own.0 == other.0).then_some([own.1, other.1])).collect()
+    let pairs = unshared(offer, rival)?
+        .into_iter()
+        .zip(unshared(rival, offer)?);
+    pairs
+        .map(|(own, other)| (own.0 == other.0).then_some([own.1, other.1]))
+        .collect()
 }

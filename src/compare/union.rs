@@ -4,8 +4,8 @@ use super::names::{Shared, counterpart};
 use crate::error::Result;
 use crate::id::{BlockId, StateId};
 use crate::intern::Map;
+use crate::model::{Header, LabelId, Model, RewardsId, Section, StoreWriter, Tables, Tag};
 use crate::number::Number;
-use crate::store::{Header, LabelId, Model, RewardsId, Section, StoreWriter, Tables, Tag};
 use crate::system::{Buffer, Context};
 
 /// One of the two models.
@@ -33,8 +33,13 @@ impl Union {
             ..Header::default()
         };
         let mut writer = StoreWriter::new(context)?;
-        sides.iter().try_for_each(|side| append(&side.model, &header, &mut writer))?;
-        Ok(Self { model: writer.finish(header), sides })
+        sides
+            .iter()
+            .try_for_each(|side| append(&side.model, &header, &mut writer))?;
+        Ok(Self {
+            model: writer.finish(header),
+            sides,
+        })
     }
 
     /// Which side a state is from, and its id there.
@@ -44,7 +49,10 @@ impl Union {
     }
 
     pub(super) fn initial_states(&self) -> [Vec<StateId>; 2] {
-        self.model.initial_states().partition::<Vec<_>, _>(|&state| self.origin(state).0 == 0).into()
+        self.model
+            .initial_states()
+            .partition::<Vec<_>, _>(|&state| self.origin(state).0 == 0)
+            .into()
     }
 
     /// What the explanation calls the model that `state` is from.
@@ -61,7 +69,9 @@ impl Union {
     /// The state as the user can find it in the input.
     pub(super) fn describe(&self, state: StateId) -> String {
         let (side, own) = self.origin(state);
-        let Side { indices, numbered, .. } = &self.sides[side];
+        let Side {
+            indices, numbered, ..
+        } = &self.sides[side];
         let index = indices.as_ref().map_or(own, |indices| indices[own.index()]);
         let name = match (numbered, self.valuation(state)) {
             (true, values) if values.is_empty() => index.to_string(),
@@ -104,9 +114,17 @@ fn append(model: &Model, header: &Header, writer: &mut StoreWriter) -> Result<()
     let positions: Vec<usize> = positions.flatten().collect();
     let add_rewards = |id: RewardsId, tables: &mut Tables| {
         let own = model.rewards(id);
-        tables.add_rewards(&positions.iter().map(|&at| own[at].clone()).collect::<Vec<Number>>())
+        tables.add_rewards(
+            &positions
+                .iter()
+                .map(|&at| own[at].clone())
+                .collect::<Vec<Number>>(),
+        )
     };
-    let (mut patterns, mut tags) = (vec![None; old.patterns().len()], vec![None; old.tags().len()]);
+    let (mut patterns, mut tags) = (
+        vec![None; old.patterns().len()],
+        vec![None; old.tags().len()],
+    );
     let mut targets = Vec::new();
     for (state, tag) in model.states().zip(model.tag_ids()) {
         for choice in model.rows().choices(state) {
@@ -122,9 +140,16 @@ fn append(model: &Model, header: &Header, writer: &mut StoreWriter) -> Result<()
             writer.push_choice(pattern, &targets)?;
         }
         let tag = *tags[tag.index()].get_or_insert_with(|| {
-            let labels = model.labels(state).filter_map(|name| header.label(name)).collect();
+            let labels = model
+                .labels(state)
+                .filter_map(|name| header.label(name))
+                .collect();
             let rewards = add_rewards(model.tag(state).rewards, &mut writer.tables);
-            writer.tables.add_tag(Tag { initial: model.tag(state).initial, labels, rewards })
+            writer.tables.add_tag(Tag {
+                initial: model.tag(state).initial,
+                labels,
+                rewards,
+            })
         });
         writer.end_state(tag)?;
     }

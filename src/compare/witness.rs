@@ -5,10 +5,10 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 use super::union::Union;
 use crate::id::{BlockId, StateId};
 use crate::mode::Mode;
+use crate::model::{ActionId, RawChoice, RewardsId};
 use crate::number::{Bounds, Entry};
 use crate::polytope::{Effort, FormId, Forms, Geometry, Row, ShapeCache, Verdict};
-use crate::sparse::Equivalence;
-use crate::store::{ActionId, RawChoice, RewardsId};
+use crate::refine::Equivalence;
 
 /// How many corners are tried in search of a single distribution to show.
 const CORNERS: u64 = 200;
@@ -29,7 +29,10 @@ pub(super) struct Offer {
 
 impl Offer {
     fn row(&self) -> Row<'_> {
-        Row { form: self.form, blocks: &self.blocks }
+        Row {
+            form: self.form,
+            blocks: &self.blocks,
+        }
     }
 }
 
@@ -72,7 +75,13 @@ pub(super) struct Judge<'a> {
 
 impl<'a> Judge<'a> {
     pub(super) fn new(union: &'a Union, blocks: &'a [BlockId], equivalence: Equivalence) -> Self {
-        Self { union, blocks, equivalence, forms: Forms::default(), cache: ShapeCache::new(true) }
+        Self {
+            union,
+            blocks,
+            equivalence,
+            forms: Forms::default(),
+            cache: ShapeCache::new(true),
+        }
     }
 
     fn lift(&mut self, (position, choice): (usize, RawChoice<'_>)) -> Offer {
@@ -83,11 +92,27 @@ impl<'a> Judge<'a> {
         let blocks: Vec<BlockId> = successors.iter().map(block).collect();
         let place = |target| blocks.partition_point(|&other| other < block(target)) as u32;
         let places: Vec<u32> = choice.targets.iter().map(place).collect();
-        let bounds =
-            self.union.model.tables().bounds(choice.pattern.bounds).merged(&places, blocks.len()).canonical();
-        let (action, rewards, form) =
-            (choice.pattern.action, choice.pattern.rewards, self.forms.add(&bounds));
-        Offer { position, action, rewards, blocks, successors, bounds, form }
+        let bounds = self
+            .union
+            .model
+            .tables()
+            .bounds(choice.pattern.bounds)
+            .merged(&places, blocks.len())
+            .canonical();
+        let (action, rewards, form) = (
+            choice.pattern.action,
+            choice.pattern.rewards,
+            self.forms.add(&bounds),
+        );
+        Offer {
+            position,
+            action,
+            rewards,
+            blocks,
+            successors,
+            bounds,
+            form,
+        }
     }
 
     /// Empty unless the two are proved to differ over the partition.
@@ -98,8 +123,12 @@ impl<'a> Judge<'a> {
             return vec![Difference::Appearance(first, second)];
         }
         let (states, rows) = ([first, second], self.union.model.rows());
-        let offers = states
-            .map(|state| rows.choices(state).enumerate().map(|choice| self.lift(choice)).collect::<Vec<_>>());
+        let offers = states.map(|state| {
+            rows.choices(state)
+                .enumerate()
+                .map(|choice| self.lift(choice))
+                .collect::<Vec<_>>()
+        });
         let unmatched = |(side, offer): (usize, &Offer)| {
             let keep_actions = self.equivalence.keep_actions;
             let alike = |rival: &&Offer| {
@@ -107,8 +136,11 @@ impl<'a> Judge<'a> {
             };
             let rivals: Vec<&Offer> = offers[1 - side].iter().filter(alike).collect();
             let shortfall = self.shortfall(offer, &rivals)?;
-            let (owner, other, rivals) =
-                (states[side], states[1 - side], rivals.into_iter().cloned().collect());
+            let (owner, other, rivals) = (
+                states[side],
+                states[1 - side],
+                rivals.into_iter().cloned().collect(),
+            );
             Some(Difference::Choice(Box::new(Unmatched {
                 owner,
                 other,
@@ -132,8 +164,15 @@ impl<'a> Judge<'a> {
         if rows.contains(&offer.row()) {
             return None;
         }
-        let (geometry, mode) = (Geometry { forms: &self.forms, cache: &self.cache }, self.equivalence.mode);
-        if mode != Mode::Competitive && geometry.covers(rows.iter(), offer.row(), Effort::Full) == Verdict::No
+        let (geometry, mode) = (
+            Geometry {
+                forms: &self.forms,
+                cache: &self.cache,
+            },
+            self.equivalence.mode,
+        );
+        if mode != Mode::Competitive
+            && geometry.covers(rows.iter(), offer.row(), Effort::Full) == Verdict::No
         {
             return Some(Shortfall::Uncovered);
         }
@@ -146,13 +185,27 @@ impl<'a> Judge<'a> {
     ///
     /// A corner tells most if its numbers alone fit no rival, whatever the blocks.
     pub(super) fn pinpoint(&mut self, unmatched: &mut Unmatched) {
-        let Unmatched { offer, rivals, shortfall: Shortfall::Uncovered, .. } = unmatched else { return };
+        let Unmatched {
+            offer,
+            rivals,
+            shortfall: Shortfall::Uncovered,
+            ..
+        } = unmatched
+        else {
+            return;
+        };
         let mut corners: Vec<Offer> = (0..CORNERS).map(|seed| self.corner(offer, seed)).collect();
-        corners.sort_by_cached_key(|corner| rivals.iter().any(|rival| self.seems_within(corner, rival)));
+        corners.sort_by_cached_key(|corner| {
+            rivals.iter().any(|rival| self.seems_within(corner, rival))
+        });
         let rows: Vec<Row<'_>> = rivals.iter().map(Offer::row).collect();
-        let geometry = Geometry { forms: &self.forms, cache: &self.cache };
-        let uncovered =
-            |corner: &Offer| geometry.covers(rows.iter(), corner.row(), Effort::Quick) == Verdict::No;
+        let geometry = Geometry {
+            forms: &self.forms,
+            cache: &self.cache,
+        };
+        let uncovered = |corner: &Offer| {
+            geometry.covers(rows.iter(), corner.row(), Effort::Quick) == Verdict::No
+        };
         if let Some(corner) = corners.into_iter().find(uncovered) {
             *offer = corner;
         }
@@ -161,10 +214,19 @@ impl<'a> Judge<'a> {
     fn corner(&mut self, offer: &Offer, seed: u64) -> Offer {
         let mut order: Vec<usize> = (0..offer.bounds.len()).collect();
         order.sort_by_cached_key(|&at| xxh3_64_with_seed(&(at as u64).to_le_bytes(), seed));
-        let mut corner = Offer { bounds: greedy_corner(&offer.bounds, &order), ..offer.clone() };
-        corner.bounds.clone().drop_impossible(&mut corner.successors);
+        let mut corner = Offer {
+            bounds: greedy_corner(&offer.bounds, &order),
+            ..offer.clone()
+        };
+        corner
+            .bounds
+            .clone()
+            .drop_impossible(&mut corner.successors);
         corner.bounds.drop_impossible(&mut corner.blocks);
-        Offer { form: self.forms.add(&corner.bounds), ..corner }
+        Offer {
+            form: self.forms.add(&corner.bounds),
+            ..corner
+        }
     }
 
     /// Whether each probability of `corner` fits the rival's entry for its block, or one that looks alike.
@@ -173,7 +235,8 @@ impl<'a> Judge<'a> {
             let chance = &corner.bounds.entries[own].lo * &rival.bounds.unit;
             let fits = |at: usize| {
                 let (Entry { lo, hi }, unit) = (&rival.bounds.entries[at], &corner.bounds.unit);
-                self.union.look_alike(corner.successors[own], rival.successors[at])
+                self.union
+                    .look_alike(corner.successors[own], rival.successors[at])
                     && (lo * unit..=hi * unit).contains(&chance)
             };
             rival

@@ -12,10 +12,10 @@ use super::numbers::{Literal, NumberReader};
 use crate::error::{Error, Result};
 use crate::id::StateId;
 use crate::intern::{Interner, Map, Memo};
-use crate::number::{Repairs, Tolerance};
-use crate::store::{
+use crate::model::{
     ActionId, Header, LabelId, MAX_STATES, Model, PatternId, RewardsId, StoreWriter, Tag, TagId,
 };
+use crate::number::{Leniency, Repairs};
 use crate::system::{Buffer, Context};
 
 /// The label of the states that have no transitions.
@@ -54,7 +54,11 @@ impl Refusal {
 
     pub(super) fn into_error(self, make: impl FnOnce(u64, &str) -> Error) -> Error {
         match self {
-            Self::Row { line, cause, advice } => make(line, &cause).help(advice),
+            Self::Row {
+                line,
+                cause,
+                advice,
+            } => make(line, &cause).help(advice),
             Self::Other(error) => error,
         }
     }
@@ -70,7 +74,11 @@ struct Template {
 }
 
 /// Stores `value`, and starts afresh when the memo is full: an input may never repeat itself.
-pub(super) fn remember<T: Copy + Eq + Hash, V: Copy>(memo: &mut Memo<T, V>, key: &[T], value: V) -> V {
+pub(super) fn remember<T: Copy + Eq + Hash, V: Copy>(
+    memo: &mut Memo<T, V>,
+    key: &[T],
+    value: V,
+) -> V {
     const BYTES: usize = 16 << 20;
     if memo.bytes() > BYTES {
         *memo = Memo::default();
@@ -90,7 +98,7 @@ pub(super) struct Assembler<'a> {
     /// Whether a header's counts would show that the file is cut off.
     pub counted: bool,
     context: &'a Context,
-    tolerance: &'a Tolerance,
+    leniency: &'a Leniency,
     most_branches: usize,
     templates: Memo<u64, Template>,
     kept: Interner<u32>,
@@ -100,17 +108,18 @@ pub(super) struct Assembler<'a> {
 }
 
 impl<'a> Assembler<'a> {
-    pub(super) fn new(tolerance: &'a Tolerance, context: &'a Context) -> Result<Self> {
+    pub(super) fn new(leniency: &'a Leniency, context: &'a Context) -> Result<Self> {
         Ok(Self {
             store: StoreWriter::new(context)?,
-            numbers: NumberReader::new(tolerance.exact),
+            numbers: NumberReader::new(leniency.exact),
             repairs: Repairs::default(),
             branches: Vec::new(),
             dropped_successor: false,
             counted: false,
             context,
-            tolerance,
-            most_branches: usize::try_from(context.memory_limit() / BRANCH_BYTES).unwrap_or(usize::MAX),
+            leniency,
+            most_branches: usize::try_from(context.memory_limit() / BRANCH_BYTES)
+                .unwrap_or(usize::MAX),
             templates: Memo::default(),
             kept: Interner::default(),
             deadlocks: Buffer::new(context.memory()),
@@ -131,22 +140,35 @@ impl<'a> Assembler<'a> {
     #[cold]
     fn too_wide(&self) -> Error {
         let count = self.most_branches;
-        Error::resource(format!("a choice with over {count} transitions does not fit the memory limit"))
-            .help("raise --memory-limit")
+        Error::resource(format!(
+            "a choice with over {count} transitions does not fit the memory limit"
+        ))
+        .help("raise --memory-limit")
     }
 
     /// Makes the branches, of which there is at least one, a choice of the open state.
     #[inline]
-    pub(super) fn end_choice(&mut self, action: ActionId, rewards: RewardsId) -> Result<(), Refusal> {
+    pub(super) fn end_choice(
+        &mut self,
+        action: ActionId,
+        rewards: RewardsId,
+    ) -> Result<(), Refusal> {
         if !self.branches.is_sorted_by_key(|branch| branch.target) {
             self.branches.sort_by_key(|branch| branch.target);
         }
         self.key.clear();
-        self.key.push(u64::from(action.0) << 32 | u64::from(rewards.0));
+        self.key
+            .push(u64::from(action.0) << 32 | u64::from(rewards.0));
         let mut previous = None;
         for branch in &self.branches {
             let [[a, b], [c, d]] = branch.ends.map(Literal::words);
-            self.key.extend([a, b, c, d, (previous.replace(branch.target) == Some(branch.target)).into()]);
+            self.key.extend([
+                a,
+                b,
+                c,
+                d,
+                (previous.replace(branch.target) == Some(branch.target)).into(),
+            ]);
         }
         let template = match self.templates.get(&self.key) {
             Some(template) => template,
@@ -167,21 +189,34 @@ impl<'a> Assembler<'a> {
         let mut push = |branch: &Branch| words.push(branch.target.0);
         match template.kept {
             None => self.branches.iter().try_for_each(push)?,
-            Some(kept) => self.kept.get(kept).iter().try_for_each(|&at| push(&self.branches[at as usize]))?,
+            Some(kept) => self
+                .kept
+                .get(kept)
+                .iter()
+                .try_for_each(|&at| push(&self.branches[at as usize]))?,
         }
         self.branches.clear();
         Ok(())
     }
 
     fn template(&mut self, action: ActionId, rewards: RewardsId) -> Result<Template, Refusal> {
-        let is_first = |&at: &usize| at == 0 || self.branches[at - 1].target != self.branches[at].target;
-        let mut kept: Vec<u32> = (0..self.branches.len()).filter(is_first).map(|at| at as u32).collect();
+        let is_first =
+            |&at: &usize| at == 0 || self.branches[at - 1].target != self.branches[at].target;
+        let mut kept: Vec<u32> = (0..self.branches.len())
+            .filter(is_first)
+            .map(|at| at as u32)
+            .collect();
         let ends = self.branches.iter().map(|branch| branch.ends);
-        let usual = if kept.len() == self.branches.len() { self.numbers.usual_row(ends) } else { None };
+        let usual = if kept.len() == self.branches.len() {
+            self.numbers.usual_row(ends)
+        } else {
+            None
+        };
         let (mut bounds, repairs) = match usual {
             Some(row) => row,
             None => {
-                let (bounds, repairs) = feasible_bounds(&self.branches, &mut self.numbers, self.tolerance)?;
+                let (bounds, repairs) =
+                    feasible_bounds(&self.branches, &mut self.numbers, self.leniency)?;
                 let place = |at| kept.partition_point(|&first| first <= at) as u32 - 1;
                 let places: Vec<u32> = (0..bounds.len() as u32).map(place).collect();
                 (bounds.merged(&places, kept.len()).canonical(), repairs)
@@ -204,11 +239,15 @@ impl<'a> Assembler<'a> {
     pub(super) fn end_state(&mut self, state: StateId, tag: TagId) -> Result<()> {
         if !self.store.has_choice() {
             self.deadlocks.push(state)?;
-            let pattern = self.store.tables.add_certain(ActionId::NONE, RewardsId::ZERO);
+            let pattern = self
+                .store
+                .tables
+                .add_certain(ActionId::NONE, RewardsId::ZERO);
             self.store.push_choice(pattern, &[state])?;
         }
         if self.store.state_count().is_multiple_of(1 << 12) {
-            self.context.progress("reading", self.store.state_count(), "states");
+            self.context
+                .progress("reading", self.store.state_count(), "states");
         }
         self.store.end_state(tag)
     }
@@ -223,14 +262,29 @@ impl<'a> Assembler<'a> {
         if let Some(first) = self.deadlocks.iter().min() {
             let which = match self.deadlocks.len() {
                 1 => format!("state {first} has no transitions and gets"),
-                count => format!("{count} states, from state {first} on, have no transitions and get"),
+                count => {
+                    format!("{count} states, from state {first} on, have no transitions and get")
+                }
             };
-            let doubt = if self.counted { "" } else { "; if that is not intended, the file is cut off" };
-            self.context.warn(&format!("{name}: {which} a self-loop and the label `{DEADLOCK}`{doubt}"));
+            let doubt = if self.counted {
+                ""
+            } else {
+                "; if that is not intended, the file is cut off"
+            };
+            self.context.warn(&format!(
+                "{name}: {which} a self-loop and the label `{DEADLOCK}`{doubt}"
+            ));
             self.label_deadlocks(&mut header);
         }
-        if !self.store.tags.iter().any(|&tag| self.store.tables.tag(tag).initial) {
-            self.context.warn(&format!("{name}: no state is marked as initial, so state 0 is"));
+        if !self
+            .store
+            .tags
+            .iter()
+            .any(|&tag| self.store.tables.tag(tag).initial)
+        {
+            self.context.warn(&format!(
+                "{name}: no state is marked as initial, so state 0 is"
+            ));
             self.make_first_state_initial();
         }
         (self.store.finish(header), self.repairs)
@@ -254,7 +308,10 @@ impl<'a> Assembler<'a> {
 
     pub(super) fn make_first_state_initial(&mut self) {
         let StoreWriter { tables, tags, .. } = &mut self.store;
-        tags[0] = tables.add_tag(Tag { initial: true, ..tables.tag(tags[0]).clone() });
+        tags[0] = tables.add_tag(Tag {
+            initial: true,
+            ..tables.tag(tags[0]).clone()
+        });
     }
 }
 
@@ -267,7 +324,10 @@ pub(super) struct Declared {
 
 impl Declared {
     pub(super) fn parse(line: &mut Cursor<'_>, what: &str) -> Result<Self> {
-        Ok(Self { count: line.count(what)?, line: line.number() })
+        Ok(Self {
+            count: line.count(what)?,
+            line: line.number(),
+        })
     }
 
     /// The bound on an index.
@@ -280,7 +340,15 @@ impl Declared {
 /// The error for a count that the body does not bear out.
 pub(super) fn miscount(input: &Input, declared: Declared, what: &str, found: u64) -> Error {
     let Declared { count, line } = declared;
-    let cause =
-        if found < count { "the file is cut off, or the count is wrong" } else { "correct the count" };
-    input.error_at(line, format!("the header declares {count} {what}, but the file has {found}")).help(cause)
+    let cause = if found < count {
+        "the file is cut off, or the count is wrong"
+    } else {
+        "correct the count"
+    };
+    input
+        .error_at(
+            line,
+            format!("the header declares {count} {what}, but the file has {found}"),
+        )
+        .help(cause)
 }

@@ -10,21 +10,38 @@ use super::row_cache::RowCache;
 use crate::error::Result;
 use crate::id::StateId;
 use crate::intern::Map;
-use crate::number::{Repairs, Tolerance};
-use crate::store::{ActionId, Header, LabelId, Model, ModelKind, Tag};
+use crate::model::{ActionId, Header, LabelId, Model, ModelKind, Tag};
+use crate::number::{Leniency, Repairs};
 use crate::system::Context;
 
 /// The label that the target states get.
 const TARGETS: &str = "reach";
 
-pub(super) fn read(input: &Input, tolerance: &Tolerance, context: &Context) -> Result<(Model, Repairs)> {
+pub(super) fn read(
+    input: &Input,
+    leniency: &Leniency,
+    context: &Context,
+) -> Result<(Model, Repairs)> {
     let mut table = Bmdp::default();
-    let Assembled { mut model, kind, .. } = assemble(&mut table, input, tolerance, context)?;
+    let Assembled {
+        mut model, kind, ..
+    } = assemble(&mut table, input, leniency, context)?;
     let store = &mut model.store;
-    let reach = store.tables.add_tag(Tag { labels: vec![LabelId(0)], ..Tag::default() });
-    table.targets.iter().for_each(|target| store.tags[target.index()] = reach);
+    let reach = store.tables.add_tag(Tag {
+        labels: vec![LabelId(0)],
+        ..Tag::default()
+    });
+    table
+        .targets
+        .iter()
+        .for_each(|target| store.tags[target.index()] = reach);
     model.make_first_state_initial();
-    let header = Header { kind, intervals: true, labels: vec![TARGETS.to_owned()], ..Header::default() };
+    let header = Header {
+        kind,
+        intervals: true,
+        labels: vec![TARGETS.to_owned()],
+        ..Header::default()
+    };
     Ok(model.finish(header, input))
 }
 
@@ -122,8 +139,17 @@ impl Table for Bmdp {
         mut visit: impl FnMut(&mut Assembler<'_>, Record) -> Result<()>,
     ) -> Result<Shape> {
         *self = Self::default();
-        let branch = Branch { ends: [Literal::ZERO; 2], line: 0, target: StateId(0), action: ActionId::NONE };
-        let mut record = Record { source: StateId(0), choice: 0, branch };
+        let branch = Branch {
+            ends: [Literal::ZERO; 2],
+            line: 0,
+            target: StateId(0),
+            action: ActionId::NONE,
+        };
+        let mut record = Record {
+            source: StateId(0),
+            choice: 0,
+            branch,
+        };
         let (mut lines, mut last) = (input.lines()?, 0);
         while let Some(mut line) = lines.next()? {
             last = line.number();
@@ -142,7 +168,10 @@ impl Table for Bmdp {
                 transitions: None,
             }),
             _ => Err(input
-                .error_at(last, "the file is cut off: its header or its last record is incomplete")
+                .error_at(
+                    last,
+                    "the file is cut off: its header or its last record is incomplete",
+                )
                 .help("after the header, each record is `source action target lower upper`")),
         }
     }
@@ -151,20 +180,35 @@ impl Table for Bmdp {
 /// The label whose states are written as the targets: `reach`, or else the only one of the user's.
 pub(super) fn target_label(header: &Header) -> Option<LabelId> {
     let mut own = (0..header.labels.len()).filter(|&at| header.labels[at] != "deadlock");
-    header.label(TARGETS).or(own.next().filter(|_| own.next().is_none()).map(LabelId::at))
+    header
+        .label(TARGETS)
+        .or(own.next().filter(|_| own.next().is_none()).map(LabelId::at))
 }
 
 pub(super) fn write(model: &Model, out: Sink<'_>, context: &Context) -> io::Result<()> {
     let (rows, label) = (model.rows(), target_label(model.header()));
-    if let Some(initial) = model.initial_states().next().filter(|&state| state != StateId(0)) {
+    if let Some(initial) = model
+        .initial_states()
+        .next()
+        .filter(|&state| state != StateId(0))
+    {
         context.warn(&format!(
             "the bmdp format has no initial state and readers assume 0, but it is state {initial}"
         ));
     }
-    let action_count = model.states().map(|state| rows.choices(state).count()).max().unwrap_or(0);
-    let is_target = |state: StateId| label.is_some_and(|label| model.tag(state).labels.contains(&label));
+    let action_count = model
+        .states()
+        .map(|state| rows.choices(state).count())
+        .max()
+        .unwrap_or(0);
+    let is_target =
+        |state: StateId| label.is_some_and(|label| model.tag(state).labels.contains(&label));
     let target_count = model.states().filter(|&state| is_target(state)).count();
-    writeln!(out, "{}\n{action_count}\n{target_count}", model.state_count())?;
+    writeln!(
+        out,
+        "{}\n{action_count}\n{target_count}",
+        model.state_count()
+    )?;
     write_states(model, out, context, |(): &mut (), state, text| {
         if is_target(state) {
             push_integer(text, state.0);

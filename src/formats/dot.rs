@@ -5,8 +5,8 @@ use std::io::{self, BufWriter, Write};
 use super::io::Sink;
 use super::names::quotient_note;
 use crate::id::StateId;
+use crate::model::Model;
 use crate::number::Number;
-use crate::store::Model;
 use crate::system::Context;
 
 /// Beyond this, Graphviz takes minutes and nobody can read the result.
@@ -15,7 +15,9 @@ const LEGIBLE_TRANSITIONS: u64 = 5000;
 pub(super) fn write(model: &Model, out: Sink<'_>, context: &Context) -> io::Result<()> {
     if model.transition_count() > LEGIBLE_TRANSITIONS {
         let count = model.transition_count();
-        context.warn(&format!("a drawing of {count} transitions will be hard to lay out and to read"));
+        context.warn(&format!(
+            "a drawing of {count} transitions will be hard to lay out and to read"
+        ));
     }
     let mut out = BufWriter::new(out);
     if let Some(mode) = model.quotient_mode() {
@@ -23,21 +25,40 @@ pub(super) fn write(model: &Model, out: Sink<'_>, context: &Context) -> io::Resu
     }
     writeln!(out, "digraph model {{\n  node [shape=box, style=rounded];")?;
     for state in model.states() {
-        let border = if model.tag(state).initial { ", peripheries=2" } else { "" };
-        writeln!(out, "  s{state} [label={}{border}];", label(state_lines(model, state)))?;
+        let border = if model.tag(state).initial {
+            ", peripheries=2"
+        } else {
+            ""
+        };
+        writeln!(
+            out,
+            "  s{state} [label={}{border}];",
+            label(state_lines(model, state))
+        )?;
         for (index, choice) in model.choices(state).enumerate() {
             let action = choice.action().map(str::to_owned);
-            let about = label(action.into_iter().chain(reward_lines(model, &choice.rewards())).collect());
+            let about = label(
+                action
+                    .into_iter()
+                    .chain(reward_lines(model, &choice.rewards()))
+                    .collect(),
+            );
             let transitions = choice.transitions();
             if let [(target, _)] = transitions[..] {
                 writeln!(out, "  s{state} -> s{target} [label={about}];")?;
                 continue;
             }
             writeln!(out, "  c{state}_{index} [shape=point];")?;
-            writeln!(out, "  s{state} -> c{state}_{index} [label={about}, arrowhead=none];")?;
+            writeln!(
+                out,
+                "  s{state} -> c{state}_{index} [label={about}, arrowhead=none];"
+            )?;
             for (target, interval) in transitions {
-                let text =
-                    if interval.lo == interval.hi { interval.lo.to_string() } else { interval.to_string() };
+                let text = if interval.lo == interval.hi {
+                    interval.lo.to_string()
+                } else {
+                    interval.to_string()
+                };
                 writeln!(out, "  c{state}_{index} -> s{target} [label=\"{text}\"];")?;
             }
         }
@@ -55,9 +76,18 @@ fn state_lines(model: &Model, state: StateId) -> Vec<String> {
 }
 
 fn reward_lines(model: &Model, rewards: &[Number]) -> Vec<String> {
-    let earned = model.reward_names().iter().zip(rewards).filter(|(_, reward)| !reward.is_zero());
+    let earned = model
+        .reward_names()
+        .iter()
+        .zip(rewards)
+        .filter(|(_, reward)| !reward.is_zero());
     earned
-        .map(|(name, reward)| format!("{}: {reward}", if name.is_empty() { "reward" } else { name }))
+        .map(|(name, reward)| {
+            format!(
+                "{}: {reward}",
+                if name.is_empty() { "reward" } else { name }
+            )
+        })
         .collect()
 }
 
@@ -65,8 +95,15 @@ fn reward_lines(model: &Model, rewards: &[Number]) -> Vec<String> {
 fn label(lines: Vec<String>) -> String {
     // Graphviz expands HTML entities in plain strings too.
     let escape = |line: &String| {
-        line.replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;").replace(char::is_control, " ")
+        line.replace('\\', "\\\\")
+            .replace('"', "\\\"")
+            .replace('&', "&amp;")
+            .replace(char::is_control, " ")
     };
-    let lines: Vec<String> = lines.iter().filter(|line| !line.is_empty()).map(escape).collect();
+    let lines: Vec<String> = lines
+        .iter()
+        .filter(|line| !line.is_empty())
+        .map(escape)
+        .collect();
     format!("\"{}\"", lines.join("\\n"))
 }

@@ -49,7 +49,9 @@ impl Format {
     /// The format that the extension stands for, in any case and before any `.gz` or `.xz`.
     pub(crate) fn of_path(path: &Path) -> Result<Self> {
         let (plain, _) = Compression::split(path);
-        let known = plain.extension().and_then(|extension| extension.to_str()?.parse().ok());
+        let known = plain
+            .extension()
+            .and_then(|extension| extension.to_str()?.parse().ok());
         known.ok_or_else(|| {
             let message = if is_standard_stream(path) {
                 "`-` has no extension to tell its format by".to_owned()
@@ -64,9 +66,15 @@ impl Format {
 
     /// The format of a file to write. IntervalMDP.jl reads the bmdp format only from a `.txt`.
     pub(crate) fn of_output(path: &Path) -> Result<Self> {
-        let text =
-            Compression::split(path).0.extension().is_some_and(|last| last.eq_ignore_ascii_case("txt"));
-        if text { Ok(Self::Bmdp) } else { Self::of_path(path) }
+        let text = Compression::split(path)
+            .0
+            .extension()
+            .is_some_and(|last| last.eq_ignore_ascii_case("txt"));
+        if text {
+            Ok(Self::Bmdp)
+        } else {
+            Self::of_path(path)
+        }
     }
 }
 
@@ -74,14 +82,21 @@ impl FromStr for Format {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
-        let found = NAMES.iter().find(|(known, _)| known.eq_ignore_ascii_case(name));
-        found.map(|&(_, format)| format).ok_or_else(|| Error::unknown("format", name, NAMES.map(|n| n.0)))
+        let found = NAMES
+            .iter()
+            .find(|(known, _)| known.eq_ignore_ascii_case(name));
+        found
+            .map(|&(_, format)| format)
+            .ok_or_else(|| Error::unknown("format", name, NAMES.map(|n| n.0)))
     }
 }
 
 impl fmt::Display for Format {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        NAMES.iter().find(|(_, format)| format == self).map_or(Ok(()), |(name, _)| f.pad(name))
+        NAMES
+            .iter()
+            .find(|(_, format)| format == self)
+            .map_or(Ok(()), |(name, _)| f.pad(name))
     }
 }
 

@@ -6,7 +6,7 @@ use super::io::{Compression, is_standard_stream};
 use super::{Format, tra};
 use crate::error::{Error, Result};
 use crate::mode::Mode;
-use crate::store::Header;
+use crate::model::Header;
 use crate::system::{Context, OutputFile};
 
 /// Fails if a model with this header cannot be written to `path`, and warns of what would be lost.
@@ -26,15 +26,24 @@ pub(crate) fn preflight(
     let mut lost = Vec::new();
     if format == Format::Bmdp || lone {
         let kept = super::bmdp::target_label(header).filter(|_| !lone);
-        let labels = header.labels.iter().enumerate().filter(|&(at, _)| kept.is_none_or(|l| l.index() != at));
+        let labels = header
+            .labels
+            .iter()
+            .enumerate()
+            .filter(|&(at, _)| kept.is_none_or(|l| l.index() != at));
         lost.extend(listed("the label", labels.map(|(_, name)| name)));
         lost.extend(listed("the reward structure", header.rewards.iter()));
         lost.extend((!header.layout.variables().is_empty()).then(|| "the variables".to_owned()));
         lost.extend((has_actions && !lone).then(|| "the action names".to_owned()));
         lost.extend(several_initial.then(|| "which states are initial".to_owned()));
     }
-    if let (Format::Tra | Format::Bmdp, Some(mode)) = (format, header.quotient.filter(|&m| m != Mode::Both)) {
-        lost.push(format!("the note that this quotient answers {}", mode.queries()));
+    if let (Format::Tra | Format::Bmdp, Some(mode)) =
+        (format, header.quotient.filter(|&m| m != Mode::Both))
+    {
+        lost.push(format!(
+            "the note that this quotient answers {}",
+            mode.queries()
+        ));
     }
     if format == Format::Tra && !lone && header.quotient.is_some() {
         if !header.layout.variables().is_empty() {
@@ -47,12 +56,17 @@ pub(crate) fn preflight(
         }
     }
     if !lost.is_empty() {
-        let what =
-            if lone { "a .tra without sibling files".to_owned() } else { format!("the {format} format") };
+        let what = if lone {
+            "a .tra without sibling files".to_owned()
+        } else {
+            format!("the {format} format")
+        };
         context.warn(&format!("{what} cannot hold: {}", lost.join("; ")));
     }
     if format == Format::Bmdp && super::bmdp::target_label(header).is_none() {
-        context.warn("the bmdp output will have no target states; keep one label, or call one `reach`");
+        context.warn(
+            "the bmdp output will have no target states; keep one label, or call one `reach`",
+        );
     }
     Ok(())
 }
@@ -89,8 +103,10 @@ pub(super) fn no_combined_output() -> Error {
 /// A store is mapped into memory as it lies.
 pub(super) fn check_mappable(path: &Path) -> Result<()> {
     if is_standard_stream(path) || Compression::split(path).1 != Compression::None {
-        return Err(Error::input("an .ims store must be a plain file, not a stream or a compressed one")
-            .help("use drn to pipe or compress a model exactly"));
+        return Err(Error::input(
+            "an .ims store must be a plain file, not a stream or a compressed one",
+        )
+        .help("use drn to pipe or compress a model exactly"));
     }
     Ok(())
 }

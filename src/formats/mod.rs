@@ -29,15 +29,15 @@ pub(crate) use losses::preflight;
 pub(crate) use tra::input_file;
 
 use crate::error::{Error, Result};
-use crate::number::{Repairs, Tolerance};
-use crate::store::Model;
+use crate::model::Model;
+use crate::number::{Leniency, Repairs};
 use crate::system::Context;
 
 /// Reads a listed model, and says what was done to its rounded numbers. `-` is standard input.
 pub(crate) fn read(
     path: &Path,
     format: Format,
-    tolerance: &Tolerance,
+    leniency: &Leniency,
     context: &Context,
 ) -> Result<(Model, Repairs)> {
     let read = match format {
@@ -45,15 +45,18 @@ pub(crate) fn read(
         Format::Umb => umb::read,
         Format::Bmdp => bmdp::read,
         Format::Pexp => tra::read_combined,
-        Format::Tra => return tra::read(path, tolerance, context),
+        Format::Tra => return tra::read(path, leniency, context),
         Format::Store => {
             losses::check_mappable(path)?;
-            return Ok((context.install(|| Model::open_store(path))?, Repairs::default()));
+            return Ok((
+                context.install(|| Model::open_store(path))?,
+                Repairs::default(),
+            ));
         }
         Format::Dot => return Err(Error::input("dot is an output format only")),
         Format::Prism => return Err(Error::input("a PRISM source does not list its states")),
     };
-    read(&Input::open(path, context)?, tolerance, context)
+    read(&Input::open(path, context)?, leniency, context)
 }
 
 impl Model {
@@ -61,7 +64,12 @@ impl Model {
     ///
     /// The file appears whole or not at all. A further extension `.gz` or `.xz` compresses it, and
     /// the path `-` is standard output. What the [`Format`] cannot hold gets a warning.
-    pub fn write(&self, path: impl AsRef<Path>, format: Option<Format>, context: &Context) -> Result<()> {
+    pub fn write(
+        &self,
+        path: impl AsRef<Path>,
+        format: Option<Format>,
+        context: &Context,
+    ) -> Result<()> {
         let path = path.as_ref();
         let format = format.map_or_else(|| Format::of_output(path), Ok)?;
         preflight(
@@ -76,7 +84,12 @@ impl Model {
     }
 
     /// For a caller that ran [`preflight`] before its long work.
-    pub(crate) fn write_after_preflight(&self, path: &Path, format: Format, context: &Context) -> Result<()> {
+    pub(crate) fn write_after_preflight(
+        &self,
+        path: &Path,
+        format: Format,
+        context: &Context,
+    ) -> Result<()> {
         let model = match format {
             Format::Tra | Format::Umb => rewards::for_prism(self, context)?,
             _ => Cow::Borrowed(self),

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use crate::mode::Mode;
-use crate::store::Model;
+use crate::model::Model;
 use crate::system::Context;
 
 /// What a format allows in a name.
@@ -35,14 +35,24 @@ impl Alphabet {
         let illegal = matches!(self, Self::Identifier)
             && (name.starts_with(|c: char| c.is_ascii_digit())
                 || PRISM_KEYWORDS.split(' ').any(|word| word == name));
-        if illegal { format!("_{spelled}") } else { spelled }
+        if illegal {
+            format!("_{spelled}")
+        } else {
+            spelled
+        }
     }
 
     /// Distinct spellings of `names`, with a warning if any is not the name itself.
     ///
     /// The spelling of a name does not depend on its position, unless the name repeats.
-    pub(super) fn respell<S: AsRef<str>>(self, what: &str, names: &[S], context: &Context) -> Vec<String> {
-        let mut spellings: Vec<String> = names.iter().map(|name| self.spell(name.as_ref())).collect();
+    pub(super) fn respell<S: AsRef<str>>(
+        self,
+        what: &str,
+        names: &[S],
+        context: &Context,
+    ) -> Vec<String> {
+        let mut spellings: Vec<String> =
+            names.iter().map(|name| self.spell(name.as_ref())).collect();
         let mut order: Vec<usize> = (0..names.len()).collect();
         order.sort_by_key(|&at| (spellings[at] != names[at].as_ref(), names[at].as_ref()));
         let (mut taken, mut changed) = (BTreeSet::new(), Vec::new());
@@ -78,10 +88,16 @@ pub(super) fn used_actions(model: &Model) -> (Vec<&str>, Vec<u32>) {
     let mut used = vec![all.len() == 1; all.len()];
     if all.len() > 1 {
         for state in model.states() {
-            rows.choices(state).for_each(|choice| used[choice.pattern.action.index()] = true);
+            rows.choices(state)
+                .for_each(|choice| used[choice.pattern.action.index()] = true);
         }
     }
-    let mut names: Vec<&str> = all.iter().zip(used).filter(|(_, used)| *used).map(|(n, _)| &n[..]).collect();
+    let mut names: Vec<&str> = all
+        .iter()
+        .zip(used)
+        .filter(|(_, used)| *used)
+        .map(|(n, _)| &n[..])
+        .collect();
     names.sort_unstable();
     let position = |name: &String| names.partition_point(|other| *other < &name[..]) as u32;
     let positions = all.iter().map(position).collect();
@@ -97,5 +113,11 @@ pub(super) fn quotient_note(mode: Mode) -> String {
 
 /// The mode, if `comment` is a [`quotient_note`].
 pub(super) fn noted_mode(comment: &str) -> Option<Mode> {
-    comment.trim().strip_prefix(QUOTIENT)?.split_once(':')?.0.parse().ok()
+    comment
+        .trim()
+        .strip_prefix(QUOTIENT)?
+        .split_once(':')?
+        .0
+        .parse()
+        .ok()
 }

@@ -8,8 +8,8 @@ use super::assembler::{Assembler, Branch, Declared, Refusal, miscount};
 use super::io::Input;
 use crate::error::{Error, Result};
 use crate::id::StateId;
-use crate::number::Tolerance;
-use crate::store::{ActionId, ModelKind, RewardsId, StoreWriter, Tag, TagId};
+use crate::model::{ActionId, ModelKind, RewardsId, StoreWriter, Tag, TagId};
+use crate::number::Leniency;
 use crate::system::{Buffer, Context};
 
 /// How many states may appear nowhere in the rows. It keeps a header from deciding the memory.
@@ -59,10 +59,10 @@ pub(super) struct Assembled<'a> {
 pub(super) fn assemble<'a, T: Table>(
     table: &mut T,
     input: &Input,
-    tolerance: &'a Tolerance,
+    leniency: &'a Leniency,
     context: &'a Context,
 ) -> Result<Assembled<'a>> {
-    let mut model = Assembler::new(tolerance, context)?;
+    let mut model = Assembler::new(leniency, context)?;
     let mut feeder = Feeder::new(input, T::CONSECUTIVE, &mut model, context);
     let shape = table.scan(
         input,
@@ -75,17 +75,26 @@ pub(super) fn assemble<'a, T: Table>(
     )?;
     let state_count = feeder.state_count(&shape)?;
     if !feeder.streaming {
-        model = Assembler::new(tolerance, context)?;
+        model = Assembler::new(leniency, context)?;
         let mut records = Buffer::new(context.memory());
         table.scan(input, &mut model, |_, record| records.push(record))?;
         let key = |r: &Record| (r.source, r.choice, r.branch.target, r.branch.line);
         context.install(|| records.par_sort_unstable_by_key(key));
-        feeder = Feeder { size_checked: true, ..Feeder::new(input, T::CONSECUTIVE, &mut model, context) };
-        records.iter().for_each(|&record| feeder.push(&mut model, record));
+        feeder = Feeder {
+            size_checked: true,
+            ..Feeder::new(input, T::CONSECUTIVE, &mut model, context)
+        };
+        records
+            .iter()
+            .for_each(|&record| feeder.push(&mut model, record));
     }
     feeder.finish(&mut model, &shape, state_count, context)?;
     model.counted = shape.transitions.is_some();
-    Ok(Assembled { model, kind: shape.kind, parallel: feeder.parallel })
+    Ok(Assembled {
+        model,
+        kind: shape.kind,
+        parallel: feeder.parallel,
+    })
 }
 
 struct Feeder<'a> {
@@ -107,7 +116,12 @@ struct Feeder<'a> {
 }
 
 impl<'a> Feeder<'a> {
-    fn new(input: &'a Input, consecutive: bool, model: &mut Assembler<'_>, context: &Context) -> Self {
+    fn new(
+        input: &'a Input,
+        consecutive: bool,
+        model: &mut Assembler<'_>,
+        context: &Context,
+    ) -> Self {
         Self {
             input,
             consecutive,
@@ -131,11 +145,13 @@ impl<'a> Feeder<'a> {
         let key = Some((record.source, record.choice));
         if key != self.open {
             self.choices += 1;
-            let plausible = self.size_checked || u64::from(record.source.0) <= self.records + UNLISTED_STATES;
+            let plausible =
+                self.size_checked || u64::from(record.source.0) <= self.records + UNLISTED_STATES;
             self.streaming &= key > self.open && plausible;
             if self.streaming && self.failure.is_none() {
-                self.failure =
-                    self.begin_choice(model, record.source, record.choice, record.branch.line).err();
+                self.failure = self
+                    .begin_choice(model, record.source, record.choice, record.branch.line)
+                    .err();
             }
             self.open = key;
         }
@@ -154,10 +170,16 @@ impl<'a> Feeder<'a> {
         choice: u32,
         line: u64,
     ) -> Result<()> {
-        let expected = self.open.filter(|open| open.0 == source).map_or(0, |open| open.1 + 1);
+        let expected = self
+            .open
+            .filter(|open| open.0 == source)
+            .map_or(0, |open| open.1 + 1);
         if self.consecutive && choice != expected {
             let message = format!("state {source} has a choice {choice}, but no choice {expected}");
-            return Err(self.input.error_at(line, message).help("number each state's choices from 0"));
+            return Err(self
+                .input
+                .error_at(line, message)
+                .help("number each state's choices from 0"));
         }
         self.end_choice(model)?;
         self.end_states(model, source.index())
@@ -165,8 +187,13 @@ impl<'a> Feeder<'a> {
 
     #[inline]
     fn end_choice(&mut self, model: &mut Assembler<'_>) -> Result<()> {
-        let Some((state, choice)) = self.open else { return Ok(()) };
-        let mut named = model.branches.iter().filter(|branch| branch.action != ActionId::NONE);
+        let Some((state, choice)) = self.open else {
+            return Ok(());
+        };
+        let mut named = model
+            .branches
+            .iter()
+            .filter(|branch| branch.action != ActionId::NONE);
         let mut action = named.next().map_or(ActionId::NONE, |branch| branch.action);
         if let Some(other) = named.find(|branch| branch.action != action) {
             self.mixed_actions.get_or_insert((state, other.line));
@@ -175,20 +202,35 @@ impl<'a> Feeder<'a> {
         if differ_in_action(&model.branches) {
             self.keep_parallel(state, choice, &mut model.branches)?;
         }
-        model.end_choice(action, RewardsId::ZERO).map_err(|refusal: Refusal| {
-            let place = match model.store.tables.action(action) {
-                "" => format!("state {state}, choice {choice}"),
-                name if name == choice.to_string() => format!("state {state}, action {name}"),
-                name => format!("state {state}, choice {choice}, action {name}"),
-            };
-            refusal.in_text(self.input, &place)
-        })
+        model
+            .end_choice(action, RewardsId::ZERO)
+            .map_err(|refusal: Refusal| {
+                let place = match model.store.tables.action(action) {
+                    "" => format!("state {state}, choice {choice}"),
+                    name if name == choice.to_string() => format!("state {state}, action {name}"),
+                    name => format!("state {state}, choice {choice}, action {name}"),
+                };
+                refusal.in_text(self.input, &place)
+            })
     }
 
-    fn keep_parallel(&mut self, source: StateId, choice: u32, branches: &mut [Branch]) -> Result<()> {
+    fn keep_parallel(
+        &mut self,
+        source: StateId,
+        choice: u32,
+        branches: &mut [Branch],
+    ) -> Result<()> {
         branches.sort_by_key(|branch| branch.target);
-        let groups = branches.chunk_by(|a, b| a.target == b.target).filter(|group| differ_in_action(group));
-        groups.flatten().try_for_each(|&branch| self.parallel.push(Record { source, choice, branch }))
+        let groups = branches
+            .chunk_by(|a, b| a.target == b.target)
+            .filter(|group| differ_in_action(group));
+        groups.flatten().try_for_each(|&branch| {
+            self.parallel.push(Record {
+                source,
+                choice,
+                branch,
+            })
+        })
     }
 
     #[inline]
@@ -199,22 +241,49 @@ impl<'a> Feeder<'a> {
 
     /// The number of states, if the records bear out the header.
     fn state_count(&self, shape: &Shape) -> Result<usize> {
-        if let Some(declared) = shape.transitions.filter(|declared| declared.count != self.records) {
+        if let Some(declared) = shape
+            .transitions
+            .filter(|declared| declared.count != self.records)
+        {
             return Err(miscount(self.input, declared, "transitions", self.records));
         }
-        let reached = if self.records == 0 { 0 } else { u64::from(self.highest.0) + 1 };
-        let Declared { count, line } = shape.states.unwrap_or(Declared { count: reached, line: 1 });
+        let reached = if self.records == 0 {
+            0
+        } else {
+            u64::from(self.highest.0) + 1
+        };
+        let Declared { count, line } = shape.states.unwrap_or(Declared {
+            count: reached,
+            line: 1,
+        });
         if count == 0 {
-            return Err(self.input.error_at(line, "a model needs at least one state"));
+            return Err(self
+                .input
+                .error_at(line, "a model needs at least one state"));
         }
         // Where nothing counts the rows, many absent states are the only sign of a cut.
         if shape.transitions.is_none() && count > 2 * reached {
-            return Err(miscount(self.input, Declared { count, line }, "states", reached));
+            return Err(miscount(
+                self.input,
+                Declared { count, line },
+                "states",
+                reached,
+            ));
         }
         if count > 2 * self.records + UNLISTED_STATES {
-            let claim = if shape.states.is_some() { "the header declares" } else { "the indices call for" };
-            let message = format!("{claim} {count} states, but only {} rows follow", self.records);
-            return Err(self.input.error_at(line, message).help("number the states without gaps"));
+            let claim = if shape.states.is_some() {
+                "the header declares"
+            } else {
+                "the indices call for"
+            };
+            let message = format!(
+                "{claim} {count} states, but only {} rows follow",
+                self.records
+            );
+            return Err(self
+                .input
+                .error_at(line, message)
+                .help("number the states without gaps"));
         }
         StoreWriter::check_state_count(count as usize).map(|()| count as usize)
     }
@@ -231,7 +300,10 @@ impl<'a> Feeder<'a> {
         self.end_states(model, state_count)?;
         // Tools differ on whether the self-loops of states without rows count.
         let counts = [self.choices, model.store.choice_count];
-        if let Some(declared) = shape.choices.filter(|declared| !counts.contains(&declared.count)) {
+        if let Some(declared) = shape
+            .choices
+            .filter(|declared| !counts.contains(&declared.count))
+        {
             return Err(miscount(self.input, declared, "choices", self.choices));
         }
         match (self.mixed_actions, shape.kind) {
@@ -250,5 +322,7 @@ impl<'a> Feeder<'a> {
 
 #[inline]
 fn differ_in_action(branches: &[Branch]) -> bool {
-    branches.windows(2).any(|pair| pair[0].action != pair[1].action)
+    branches
+        .windows(2)
+        .any(|pair| pair[0].action != pair[1].action)
 }

@@ -4,8 +4,8 @@ use std::borrow::Cow;
 
 use crate::error::Result;
 use crate::intern::Map;
+use crate::model::{Header, Model, ModelKind, RewardsId, StoreWriter, Tag};
 use crate::number::Number;
-use crate::store::{Header, Model, ModelKind, RewardsId, StoreWriter, Tag};
 use crate::system::Context;
 
 /// The expected reward of `outcomes`, each a probability and a reward.
@@ -22,14 +22,21 @@ pub(super) fn mean_reward(outcomes: &[(Option<Number>, Number)]) -> Option<Numbe
         let probability = probability.as_ref()?;
         (earned, mass) = (&earned + &(probability * reward), &mass + probability);
     }
-    Some(if mass.is_zero() { mass } else { &earned / &mass })
+    Some(if mass.is_zero() {
+        mass
+    } else {
+        &earned / &mass
+    })
 }
 
 /// Whether some choice earns a reward.
 pub(super) fn has_choice_rewards(model: &Model) -> bool {
     let rows = model.rows();
     !model.reward_names().is_empty()
-        && model.states().flat_map(|state| rows.choices(state)).any(|c| c.pattern.rewards != RewardsId::ZERO)
+        && model
+            .states()
+            .flat_map(|state| rows.choices(state))
+            .any(|c| c.pattern.rewards != RewardsId::ZERO)
 }
 
 /// Whether PRISM takes only state rewards for such a model, which holds for interval chains.
@@ -50,13 +57,23 @@ pub(super) fn for_prism<'a>(model: &'a Model, context: &Context) -> Result<Cow<'
     store.tables = model.tables().clone();
     store.valuations.extend_from_slice(model.valuations())?;
     for (state, &old) in model.states().zip(model.tag_ids()) {
-        let choice = model.rows().choices(state).next().expect("every state has a choice");
+        let choice = model
+            .rows()
+            .choices(state)
+            .next()
+            .expect("every state has a choice");
         let (tables, pattern) = (&mut store.tables, choice.pattern);
         let (pattern, tag) = *moved.entry((choice.id, old)).or_insert_with(|| {
             let (own, earned) = (model.state_rewards(state), model.rewards(pattern.rewards));
             let sums: Vec<Number> = own.iter().zip(&earned).map(|(a, b)| a + b).collect();
-            let tag = Tag { rewards: tables.add_rewards(&sums), ..model.tag(state).clone() };
-            (tables.add_pattern(pattern.action, RewardsId::ZERO, pattern.bounds), tables.add_tag(tag))
+            let tag = Tag {
+                rewards: tables.add_rewards(&sums),
+                ..model.tag(state).clone()
+            };
+            (
+                tables.add_pattern(pattern.action, RewardsId::ZERO, pattern.bounds),
+                tables.add_tag(tag),
+            )
         });
         store.push_choice(pattern, choice.targets)?;
         store.end_state(tag)?;

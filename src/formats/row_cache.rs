@@ -4,8 +4,8 @@ use std::io::Write;
 
 use crate::id::StateId;
 use crate::intern::Memo;
+use crate::model::{Model, RawChoice};
 use crate::number::Bounds;
-use crate::store::{Model, RawChoice};
 
 /// Byte strings, end to end.
 #[derive(Default)]
@@ -74,7 +74,8 @@ impl RowCache {
             self.key.extend(0..targets.len() as u32);
             self.key[1..].sort_unstable_by_key(|&at| targets[at as usize]);
             self.targets.clear();
-            self.targets.extend(self.key[1..].iter().map(|&at| targets[at as usize]));
+            self.targets
+                .extend(self.key[1..].iter().map(|&at| targets[at as usize]));
             targets = &self.targets;
         }
         let first = self.firsts.get(&self.key).unwrap_or_else(|| {
@@ -83,13 +84,19 @@ impl RowCache {
             }
             let mut bounds = model.tables().bounds(choice.pattern.bounds);
             if self.key.len() > 1 {
-                bounds.entries =
-                    self.key[1..].iter().map(|&at| bounds.entries[at as usize].clone()).collect();
+                bounds.entries = self.key[1..]
+                    .iter()
+                    .map(|&at| bounds.entries[at as usize].clone())
+                    .collect();
             }
             let first = self.pieces.ends.len();
             render(&bounds, &mut self.pieces);
             self.firsts.insert(&self.key, first)
         });
-        Row { targets, pieces: &self.pieces, first }
+        Row {
+            targets,
+            pieces: &self.pieces,
+            first,
+        }
     }
 }

@@ -8,7 +8,14 @@ use crate::error::{Error, Result};
 use crate::system::Context;
 
 /// The words by which a PRISM source declares a model in discrete time.
-const DISCRETE: [&[u8]; 6] = [b"mdp", b"imdp", b"nondeterministic", b"dtmc", b"idtmc", b"probabilistic"];
+const DISCRETE: [&[u8]; 6] = [
+    b"mdp",
+    b"imdp",
+    b"nondeterministic",
+    b"dtmc",
+    b"idtmc",
+    b"probabilistic",
+];
 
 impl Format {
     /// The format of a file to read: that of its extension, or else that of its text.
@@ -22,8 +29,16 @@ impl Format {
             return Err(unknown);
         }
         let input = Input::open(path, context)?;
-        if Compression::split(path).0.extension().is_some_and(|last| last.eq_ignore_ascii_case("sm")) {
-            return if has_word(&input, &DISCRETE)? { Ok(Self::Prism) } else { Err(continuous_time(&input)) };
+        if Compression::split(path)
+            .0
+            .extension()
+            .is_some_and(|last| last.eq_ignore_ascii_case("sm"))
+        {
+            return if has_word(&input, &DISCRETE)? {
+                Ok(Self::Prism)
+            } else {
+                Err(continuous_time(&input))
+            };
         }
         match sniff(&input) {
             Ok(Some(format)) => Ok(format),
@@ -62,7 +77,8 @@ fn has_word(input: &Input, words: &[&[u8]]) -> Result<bool> {
     let found_in = |line: Cursor<'_>| {
         let text = line.rest();
         let code = &text[..memchr::memmem::find(text, b"//").unwrap_or(text.len())];
-        code.split(|&byte| !byte.is_ascii_alphanumeric() && byte != b'_').any(|word| words.contains(&word))
+        code.split(|&byte| !byte.is_ascii_alphanumeric() && byte != b'_')
+            .any(|word| words.contains(&word))
     };
     let mut lines = input.lines()?;
     while let Some(line) = lines.next()? {

@@ -3,7 +3,7 @@
 use super::io::push_integer;
 use crate::error::Result;
 use crate::id::StateId;
-use crate::store::{Layout, Variable, VariableId};
+use crate::model::{Layout, Variable, VariableId};
 use crate::system::{Buffer, Context};
 
 /// One valuation after another, at about a byte for each value.
@@ -18,12 +18,22 @@ pub(super) struct Valuations {
 
 impl Valuations {
     pub(super) fn new(context: &Context) -> Self {
-        Self { variables: Vec::new(), bytes: Buffer::new(context.memory()), row: Vec::new(), count: 0 }
+        Self {
+            variables: Vec::new(),
+            bytes: Buffer::new(context.memory()),
+            row: Vec::new(),
+            count: 0,
+        }
     }
 
     /// Variables are declared before the first valuation ends.
     pub(super) fn declare(&mut self, name: String, boolean: bool) {
-        self.variables.push(Variable { name, low: i64::MAX, high: i64::MIN, boolean });
+        self.variables.push(Variable {
+            name,
+            low: i64::MAX,
+            high: i64::MIN,
+            boolean,
+        });
     }
 
     /// The number of valuations ended so far.
@@ -53,7 +63,11 @@ impl Valuations {
     }
 
     /// Packs the valuations, of which there is at least one; `owner` permutes their positions.
-    pub(super) fn pack(self, owner: impl Fn(usize) -> StateId, packed: &mut Buffer<u64>) -> Result<Layout> {
+    pub(super) fn pack(
+        self,
+        owner: impl Fn(usize) -> StateId,
+        packed: &mut Buffer<u64>,
+    ) -> Result<Layout> {
         let mut named = Vec::new();
         let place = |mut variable: Variable| {
             if variable.boolean {
@@ -101,12 +115,17 @@ pub(super) fn scan_value(text: &[u8]) -> Option<(i64, bool, &[u8])> {
     if length == 0 {
         let truth = |word: &[u8], value| {
             let (start, rest) = text.split_at_checked(word.len())?;
-            start.eq_ignore_ascii_case(word).then_some((value, true, rest))
+            start
+                .eq_ignore_ascii_case(word)
+                .then_some((value, true, rest))
         };
         return truth(b"true", 1).or_else(|| truth(b"false", 0));
     }
-    let value =
-        if unsigned.len() < text.len() { 0i64.checked_sub_unsigned(size)? } else { size.try_into().ok()? };
+    let value = if unsigned.len() < text.len() {
+        0i64.checked_sub_unsigned(size)?
+    } else {
+        size.try_into().ok()?
+    };
     Some((value, false, &unsigned[length..]))
 }
 

@@ -18,7 +18,10 @@ pub(crate) struct Entry {
 }
 
 impl Entry {
-    pub(crate) const ZERO: Self = Self { lo: Int::ZERO, hi: Int::ZERO };
+    pub(crate) const ZERO: Self = Self {
+        lo: Int::ZERO,
+        hi: Int::ZERO,
+    };
 }
 
 /// One interval per successor; the numerator `unit` stands for probability 1.
@@ -53,8 +56,14 @@ impl fmt::Display for Gap {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (sum, size) = (self.sum().to_f64(), self.size().to_f64());
         match self {
-            Self::Excess(_) => write!(f, "the probabilities sum to at least {sum}, {size:e} above 1"),
-            Self::Shortfall(_) => write!(f, "the probabilities sum to at most {sum}, {size:e} below 1"),
+            Self::Excess(_) => write!(
+                f,
+                "the probabilities sum to at least {sum}, {size:e} above 1"
+            ),
+            Self::Shortfall(_) => write!(
+                f,
+                "the probabilities sum to at most {sum}, {size:e} below 1"
+            ),
         }
     }
 }
@@ -62,16 +71,30 @@ impl fmt::Display for Gap {
 impl Bounds {
     /// One successor, for certain.
     pub(crate) fn certain() -> Self {
-        Self { unit: Int::ONE, entries: vec![Entry { lo: Int::ONE, hi: Int::ONE }] }
+        Self {
+            unit: Int::ONE,
+            entries: vec![Entry {
+                lo: Int::ONE,
+                hi: Int::ONE,
+            }],
+        }
     }
 
     /// No interval may have a [`Interval::defect`].
     pub(crate) fn from_intervals(intervals: &[Interval]) -> Self {
-        let ends = intervals.iter().flat_map(|interval| [&interval.lo, &interval.hi]);
+        let ends = intervals
+            .iter()
+            .flat_map(|interval| [&interval.lo, &interval.hi]);
         let unit = ends.fold(Int::ONE, |unit, end| unit.lcm(end.denominator()));
         let scale = |end: &Number| end.numerator() * &(&unit / end.denominator());
-        let entries = intervals.iter().map(|i| Entry { lo: scale(&i.lo), hi: scale(&i.hi) });
-        Self { entries: entries.collect(), unit }
+        let entries = intervals.iter().map(|i| Entry {
+            lo: scale(&i.lo),
+            hi: scale(&i.hi),
+        });
+        Self {
+            entries: entries.collect(),
+            unit,
+        }
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -81,7 +104,10 @@ impl Bounds {
     pub(crate) fn interval(&self, index: usize) -> Interval {
         let Entry { lo, hi } = &self.entries[index];
         let end = |numerator: &Int| Number::ratio(numerator.clone(), self.unit.clone());
-        Interval { lo: end(lo), hi: end(hi) }
+        Interval {
+            lo: end(lo),
+            hi: end(hi),
+        }
     }
 
     pub(crate) fn intervals(&self) -> impl ExactSizeIterator<Item = Interval> + '_ {
@@ -136,7 +162,10 @@ impl Bounds {
             factor = factor.gcd(&(end % &factor));
         }
         for entry in &mut self.entries {
-            *entry = Entry { lo: &entry.lo / &factor, hi: &entry.hi / &factor };
+            *entry = Entry {
+                lo: &entry.lo / &factor,
+                hi: &entry.hi / &factor,
+            };
         }
         self.unit = &self.unit / &factor;
     }
@@ -162,7 +191,10 @@ impl Bounds {
             entries[place as usize].lo += &entry.lo;
             entries[place as usize].hi += &entry.hi;
         }
-        Self { unit: self.unit.clone(), entries }
+        Self {
+            unit: self.unit.clone(),
+            entries,
+        }
     }
 
     /// The same row over `unit`, a multiple of its own.
@@ -178,8 +210,14 @@ impl Bounds {
     }
 
     fn scaled(&self, lower: &Int, upper: &Int, unit: Int) -> Self {
-        let entries = self.entries.iter().map(|e| Entry { lo: &e.lo * lower, hi: &e.hi * upper });
-        Self { unit, entries: entries.collect() }
+        let entries = self.entries.iter().map(|e| Entry {
+            lo: &e.lo * lower,
+            hi: &e.hi * upper,
+        });
+        Self {
+            unit,
+            entries: entries.collect(),
+        }
     }
 
     /// Appends the limbs per number, the unit, and each entry's ends. No end may exceed the unit.
@@ -205,17 +243,26 @@ impl Bounds {
     pub(crate) fn decode(words: &[u64]) -> Self {
         let width = words[0] as usize;
         let (unit, ends) = words[1..].split_at(width);
-        let entries = ends
-            .chunks_exact(2 * width)
-            .map(|pair| Entry { lo: Int::from_limbs(&pair[..width]), hi: Int::from_limbs(&pair[width..]) });
-        Self { unit: Int::from_limbs(unit), entries: entries.collect() }
+        let entries = ends.chunks_exact(2 * width).map(|pair| Entry {
+            lo: Int::from_limbs(&pair[..width]),
+            hi: Int::from_limbs(&pair[width..]),
+        });
+        Self {
+            unit: Int::from_limbs(unit),
+            entries: entries.collect(),
+        }
     }
 }
 
 #[cfg(test)]
 impl Bounds {
     pub(crate) fn parse(intervals: &[&str]) -> Self {
-        Self::from_intervals(&intervals.iter().map(|text| text.parse().unwrap()).collect::<Vec<_>>())
+        Self::from_intervals(
+            &intervals
+                .iter()
+                .map(|text| text.parse().unwrap())
+                .collect::<Vec<_>>(),
+        )
     }
 }
 
@@ -227,7 +274,10 @@ mod tests {
     fn one_polytope_has_one_canonical_form() {
         let loose = Bounds::parse(&["[0.1,0.3]", "[0.8,1]"]).canonical();
         assert_eq!(loose, Bounds::parse(&["[0.1,0.2]", "[0.8,0.9]"]));
-        assert_eq!(Bounds::parse(&["[0.35,1.7]"]).canonical(), Bounds::certain());
+        assert_eq!(
+            Bounds::parse(&["[0.35,1.7]"]).canonical(),
+            Bounds::certain()
+        );
     }
 
     #[test]
@@ -244,7 +294,13 @@ mod tests {
     #[test]
     fn a_gap_gives_its_side_and_sum() {
         let sum = |text: &str| text.parse().unwrap();
-        assert_eq!(Bounds::parse(&["0.6", "[0.5,1]"]).gap(), Some(Gap::Excess(sum("1.1"))));
-        assert_eq!(Bounds::parse(&["0.6", "[0,0.3]"]).gap(), Some(Gap::Shortfall(sum("0.9"))));
+        assert_eq!(
+            Bounds::parse(&["0.6", "[0.5,1]"]).gap(),
+            Some(Gap::Excess(sum("1.1")))
+        );
+        assert_eq!(
+            Bounds::parse(&["0.6", "[0,0.3]"]).gap(),
+            Some(Gap::Shortfall(sum("0.9")))
+        );
     }
 }

@@ -43,7 +43,11 @@ impl Int {
     }
 
     pub(crate) fn abs(&self) -> Self {
-        if self.is_negative() { -self } else { self.clone() }
+        if self.is_negative() {
+            -self
+        } else {
+            self.clone()
+        }
     }
 
     /// The length of the magnitude.
@@ -104,7 +108,9 @@ impl Int {
             [low] => Small(low.into()),
             [low, high] if high >> 63 == 0 => Small(i128::from(high) << 64 | i128::from(low)),
             _ => {
-                let digits = limbs.iter().flat_map(|&limb| [limb as u32, (limb >> 32) as u32]);
+                let digits = limbs
+                    .iter()
+                    .flat_map(|&limb| [limb as u32, (limb >> 32) as u32]);
                 BigInt::from(BigUint::new(digits.collect())).into()
             }
         }
@@ -280,7 +286,11 @@ impl Integer for Int {
     }
     fn mod_floor(&self, other: &Self) -> Self {
         let rest = self % other;
-        if rest.is_zero() || rest.is_negative() == other.is_negative() { rest } else { &rest + other }
+        if rest.is_zero() || rest.is_negative() == other.is_negative() {
+            rest
+        } else {
+            &rest + other
+        }
     }
     fn gcd(&self, other: &Self) -> Self {
         match (self, other) {
@@ -307,7 +317,11 @@ impl Integer for Int {
         (&(self / &self.gcd(other)) * other).abs()
     }
     fn is_multiple_of(&self, other: &Self) -> bool {
-        if other.is_zero() { self.is_zero() } else { (self % other).is_zero() }
+        if other.is_zero() {
+            self.is_zero()
+        } else {
+            (self % other).is_zero()
+        }
     }
     fn is_even(&self) -> bool {
         Integer::is_multiple_of(self, &Small(2))

@@ -8,4 +8,4 @@ mod repair;
 pub(crate) use bounds::{Bounds, Entry, Gap};
 pub(crate) use int::Int;
 pub use rational::{Interval, Number};
-pub(crate) use repair::{Repairs, Tolerance};
+pub(crate) use repair::{Leniency, Repairs};

@@ -53,7 +53,11 @@ impl Number {
     }
 
     pub(crate) fn abs(&self) -> Self {
-        if self.is_negative() { -self } else { self.clone() }
+        if self.is_negative() {
+            -self
+        } else {
+            self.clone()
+        }
     }
 
     pub(crate) fn floor(&self) -> Int {
@@ -84,10 +88,18 @@ impl Number {
             return None;
         }
         let magnitude = Int::from_str_radix(&digits, 10).ok()?;
-        let value = if mantissa.starts_with('-') { -&magnitude } else { magnitude };
+        let value = if mantissa.starts_with('-') {
+            -&magnitude
+        } else {
+            magnitude
+        };
         let shift = exponent - fraction.len() as i32;
         let scale = Int::from(10).pow(shift.unsigned_abs());
-        Some(if shift < 0 { Self::ratio(value, scale) } else { (value * scale).into() })
+        Some(if shift < 0 {
+            Self::ratio(value, scale)
+        } else {
+            (value * scale).into()
+        })
     }
 
     /// The number for a message: a decimal wherever there is an exact one, as users write them.
@@ -95,11 +107,14 @@ impl Number {
         /// Enough for every double.
         const MOST_PLACES: u32 = 400;
         const MOST_LEADING_ZEROS: usize = 5;
-        let Some(places) = self.decimal_places(MOST_PLACES).filter(|&places| places > 0) else {
+        let Some(places) = self
+            .decimal_places(MOST_PLACES)
+            .filter(|&places| places > 0)
+        else {
             return self.to_string();
         };
-        let digits =
-            (&(&self.numerator().abs() * &Int::from(10).pow(places)) / self.denominator()).to_string();
+        let digits = (&(&self.numerator().abs() * &Int::from(10).pow(places)) / self.denominator())
+            .to_string();
         let (sign, places) = (if self.is_negative() { "-" } else { "" }, places as usize);
         if places > digits.len() + MOST_LEADING_ZEROS {
             let (first, rest) = digits.split_at(1);
@@ -178,7 +193,11 @@ impl fmt::Display for Number {
                 let scaled = &(&self.numerator().abs() * &scale) / self.denominator();
                 let (whole, fraction) = scaled.div_rem(&scale);
                 let sign = if self.is_negative() { "-" } else { "" };
-                write!(f, "{sign}{whole}.{fraction:0width$}", width = places as usize)
+                write!(
+                    f,
+                    "{sign}{whole}.{fraction:0width$}",
+                    width = places as usize
+                )
             }
             None => write!(f, "{}/{}", self.numerator(), self.denominator()),
         }
@@ -206,7 +225,10 @@ operator!(Add add, Sub sub, Mul mul, Div div);
 impl Neg for &Number {
     type Output = Number;
     fn neg(self) -> Number {
-        Number(Ratio::new_raw(-self.numerator(), self.denominator().clone()))
+        Number(Ratio::new_raw(
+            -self.numerator(),
+            self.denominator().clone(),
+        ))
     }
 }
 
@@ -222,21 +244,36 @@ pub struct Interval {
 }
 
 impl Interval {
-    pub(crate) const ZERO: Self = Self { lo: Number::ZERO, hi: Number::ZERO };
-    pub(crate) const ONE: Self = Self { lo: Number::ONE, hi: Number::ONE };
+    pub(crate) const ZERO: Self = Self {
+        lo: Number::ZERO,
+        hi: Number::ZERO,
+    };
+    pub(crate) const ONE: Self = Self {
+        lo: Number::ONE,
+        hi: Number::ONE,
+    };
 
     /// The interval that holds only `probability`.
     pub fn point(probability: Number) -> Self {
-        Self { lo: probability.clone(), hi: probability }
+        Self {
+            lo: probability.clone(),
+            hi: probability,
+        }
     }
 
     pub(crate) fn plus(&self, other: &Self) -> Self {
-        Self { lo: &self.lo + &other.lo, hi: &self.hi + &other.hi }
+        Self {
+            lo: &self.lo + &other.lo,
+            hi: &self.hi + &other.hi,
+        }
     }
 
     /// Neither interval may reach below zero.
     pub(crate) fn times(&self, other: &Self) -> Self {
-        Self { lo: &self.lo * &other.lo, hi: &self.hi * &other.hi }
+        Self {
+            lo: &self.lo * &other.lo,
+            hi: &self.hi * &other.hi,
+        }
     }
 
     /// Why no probability can have these bounds, if that is so.
@@ -244,8 +281,13 @@ impl Interval {
         if self.lo.is_negative() {
             Some(format!("the probability {} is negative", self.lo.spelled()))
         } else {
-            (self.lo > self.hi)
-                .then(|| format!("the interval [{}, {}] is empty", self.lo.spelled(), self.hi.spelled()))
+            (self.lo > self.hi).then(|| {
+                format!(
+                    "the interval [{}, {}] is empty",
+                    self.lo.spelled(),
+                    self.hi.spelled()
+                )
+            })
         }
     }
 }
@@ -254,9 +296,15 @@ impl FromStr for Interval {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let inside = text.trim().strip_prefix('[').and_then(|rest| rest.strip_suffix(']'));
+        let inside = text
+            .trim()
+            .strip_prefix('[')
+            .and_then(|rest| rest.strip_suffix(']'));
         match inside.and_then(|inside| inside.split_once(',')) {
-            Some((lo, hi)) => Ok(Self { lo: lo.parse()?, hi: hi.parse()? }),
+            Some((lo, hi)) => Ok(Self {
+                lo: lo.parse()?,
+                hi: hi.parse()?,
+            }),
             None => text.parse().map(Self::point),
         }
     }
@@ -288,7 +336,9 @@ mod tests {
 
     #[test]
     fn malformed_and_enormous_literals_are_refused() {
-        for text in ["", ".", "1/0", "0,5", "1e", "--1", "1_0", "1e99999", "nan", "1.2.3"] {
+        for text in [
+            "", ".", "1/0", "0,5", "1e", "--1", "1_0", "1e99999", "nan", "1.2.3",
+        ] {
             assert!(text.parse::<Number>().is_err(), "{text}");
         }
     }

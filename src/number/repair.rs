@@ -22,23 +22,29 @@ impl Repairs {
 
 /// How far the numbers of an input may be from admitting a distribution.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub(crate) struct Tolerance {
+pub(crate) struct Leniency {
     /// Every number is taken literally, and nothing is repaired.
     pub exact: bool,
     /// The miss for each entry that the user allows.
     allowed: Option<Number>,
 }
 
-impl Tolerance {
+impl Leniency {
     pub(crate) fn new(exact: bool, allowed: Option<&Number>) -> Result<Self> {
         match allowed {
-            Some(_) if exact => Err(Error::input("--repair and --exact-numbers contradict each other")
-                .help("leave out one of them")),
-            Some(miss) if miss.is_negative() || *miss >= Number::ONE => {
-                Err(Error::input(format!("cannot repair a miss of {}", miss.spelled()))
-                    .help("give --repair a number from 0 and below 1, such as 1e-4"))
-            }
-            _ => Ok(Self { exact, allowed: allowed.cloned() }),
+            Some(_) if exact => Err(Error::input(
+                "--repair and --exact-numbers contradict each other",
+            )
+            .help("leave out one of them")),
+            Some(miss) if miss.is_negative() || *miss >= Number::ONE => Err(Error::input(format!(
+                "cannot repair a miss of {}",
+                miss.spelled()
+            ))
+            .help("give --repair a number from 0 and below 1, such as 1e-4")),
+            _ => Ok(Self {
+                exact,
+                allowed: allowed.cloned(),
+            }),
         }
     }
 
@@ -47,7 +53,10 @@ impl Tolerance {
     /// It is never less than rounding to six decimals explains. The caller heeds [`Self::exact`].
     pub(crate) fn miss(&self, entries: usize) -> Number {
         let least = Number::ratio(Int::ONE, Int::from(1_000_000));
-        let each = self.allowed.as_ref().map_or(&least, |allowed| allowed.max(&least));
+        let each = self
+            .allowed
+            .as_ref()
+            .map_or(&least, |allowed| allowed.max(&least));
         each * &Int::from(entries).into()
     }
 }
@@ -64,9 +73,15 @@ impl Bounds {
         if largest > *miss {
             return None;
         }
-        let values = moves.iter().filter(|distance| distance.is_positive()).count() as u64;
+        let values = moves
+            .iter()
+            .filter(|distance| distance.is_positive())
+            .count() as u64;
         self.entries[index] = Entry { lo, hi };
-        Some(Repairs { values, largest: largest.to_f64() })
+        Some(Repairs {
+            values,
+            largest: largest.to_f64(),
+        })
     }
 
     /// Closes `gap` if it is at most `miss`, and says what changed.
@@ -88,7 +103,10 @@ impl Bounds {
                 values: value.is_positive().into(),
                 largest: value.ratio_to_f64(&self.unit) * relative,
             });
-            *entry = Entry { lo: value.clone(), hi: value };
+            *entry = Entry {
+                lo: value.clone(),
+                hi: value,
+            };
         }
         self.unit = self.lower_sum();
         Some(repairs)
@@ -102,9 +120,17 @@ mod tests {
     #[test]
     fn rounded_thirds_become_thirds_and_a_real_miss_stays() {
         let mut row = Bounds::parse(&["0.333333"; 3]);
-        assert_eq!(row.repair_within(&row.gap().unwrap(), &Tolerance::default().miss(3)).unwrap().values, 3);
+        assert_eq!(
+            row.repair_within(&row.gap().unwrap(), &Leniency::default().miss(3))
+                .unwrap()
+                .values,
+            3
+        );
         assert_eq!(row.canonical(), Bounds::parse(&["1/3"; 3]));
         let mut row = Bounds::parse(&["0.3333"; 3]);
-        assert_eq!(row.repair_within(&row.gap().unwrap(), &Tolerance::default().miss(3)), None);
+        assert_eq!(
+            row.repair_within(&row.gap().unwrap(), &Leniency::default().miss(3)),
+            None
+        );
     }
 }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::id::{BlockId, StateId};
-use crate::store::Section;
+use crate::model::Section;
 
 /// One bit of a packed state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -59,22 +59,27 @@ impl Diagram {
     }
 
     fn node(&self, reference: u32) -> Option<&DiagramNode> {
-        (reference as usize).checked_sub(self.leaves.len() + 1).and_then(|index| self.nodes.get(index))
+        (reference as usize)
+            .checked_sub(self.leaves.len() + 1)
+            .and_then(|index| self.nodes.get(index))
     }
 
     fn bit_of(&self, reference: u32) -> usize {
-        self.node(reference).map_or(self.bits.len(), |node| node.bit as usize)
+        self.node(reference)
+            .map_or(self.bits.len(), |node| node.bit as usize)
     }
 
     /// Whether every walk ends, within the arrays and within a state of `width` words.
     pub(crate) fn is_well_formed(&self, width: usize) -> bool {
         let first_node = self.leaves.len() + 1;
         let descends = |(index, node): (usize, &DiagramNode)| {
-            node.children
-                .iter()
-                .all(|&child| (child as usize) < first_node + index && self.bit_of(child) > node.bit as usize)
+            node.children.iter().all(|&child| {
+                (child as usize) < first_node + index && self.bit_of(child) > node.bit as usize
+            })
         };
-        self.bits.iter().all(|bit| (bit.word as usize) < width && bit.shift < u64::BITS)
+        self.bits
+            .iter()
+            .all(|bit| (bit.word as usize) < width && bit.shift < u64::BITS)
             && self.nodes.iter().enumerate().all(descends)
             && (self.root as usize) < first_node + self.nodes.len()
     }
@@ -88,8 +93,12 @@ impl Diagram {
             count => count * ((self.bit_of(reference) - bit) as f64).exp2(),
         };
         for node in self.nodes.iter() {
-            counts
-                .push(node.children.iter().map(|&child| below(&counts, child, node.bit as usize + 1)).sum());
+            counts.push(
+                node.children
+                    .iter()
+                    .map(|&child| below(&counts, child, node.bit as usize + 1))
+                    .sum(),
+            );
         }
         below(&counts, self.root, 0)
     }
@@ -115,7 +124,9 @@ impl Diagram {
                 count += 1;
                 continue;
             }
-            let tested = self.node(reference).filter(|node| node.bit as usize == decided);
+            let tested = self
+                .node(reference)
+                .filter(|node| node.bit as usize == decided);
             let [low, high] = tested.map_or([reference; 2], |node| node.children);
             pending.extend([(high, decided + 1, 1), (low, decided + 1, 0)]);
         }

@@ -6,11 +6,15 @@ use serde::{Deserialize, Serialize};
 
 use super::{Diagram, Map, Partition, StateBit, Table};
 use crate::error::Result;
-use crate::store::container::{Container, FileKind};
-use crate::store::{Layout, Variable};
+use crate::model::container::{Container, FileKind};
+use crate::model::{Layout, Variable};
 use crate::system::Context;
 
-const PARTITION: FileKind = FileKind { magic: *b"IMDPPART", version: 1, name: "partition file" };
+const PARTITION: FileKind = FileKind {
+    magic: *b"IMDPPART",
+    version: 1,
+    name: "partition file",
+};
 
 /// The header of version 1. Its fields, their order and that of the variants are part of the format.
 #[derive(Serialize, Deserialize)]
@@ -29,7 +33,10 @@ enum Contents {
 
 impl Partition {
     pub(super) fn write_file(&self, path: &Path, context: &Context) -> Result<()> {
-        let header = |contents| StoredHeader { variables: self.layout.variables().to_vec(), contents };
+        let header = |contents| StoredHeader {
+            variables: self.layout.variables().to_vec(),
+            contents,
+        };
         match &self.map {
             Map::Table(table) => {
                 let order = table.order(context.memory())?;
@@ -40,8 +47,16 @@ impl Partition {
                     out.section(order)
                 })
             }
-            Map::Diagram(Diagram { bits, leaves, nodes, root }) => {
-                let contents = Contents::Diagram { bits: bits.clone(), root: *root };
+            Map::Diagram(Diagram {
+                bits,
+                leaves,
+                nodes,
+                root,
+            }) => {
+                let contents = Contents::Diagram {
+                    bits: bits.clone(),
+                    root: *root,
+                };
                 PARTITION.write(path, &header(contents), |out| {
                     out.section(leaves).and_then(|()| out.section(nodes))
                 })
@@ -54,11 +69,19 @@ impl Partition {
         let path = path.as_ref();
         context.install(|| {
             let mut file = PARTITION.open(path)?;
-            let StoredHeader { variables, contents } = file.header()?;
-            let ranged = variables.iter().all(|variable| variable.low <= variable.high);
+            let StoredHeader {
+                variables,
+                contents,
+            } = file.header()?;
+            let ranged = variables
+                .iter()
+                .all(|variable| variable.low <= variable.high);
             let layout = Layout::new(variables);
             let map = read_map(&mut file, contents, &layout)?.filter(|_| ranged);
-            Ok(Self { layout, map: map.ok_or_else(|| file.damaged("its contents are inconsistent"))? })
+            Ok(Self {
+                layout,
+                map: map.ok_or_else(|| file.damaged("its contents are inconsistent"))?,
+            })
         })
     }
 }
@@ -67,8 +90,15 @@ fn read_map(file: &mut Container, contents: Contents, layout: &Layout) -> Result
     let width = layout.width();
     Ok(match contents {
         Contents::Diagram { bits, root } => {
-            let diagram = Diagram { bits, leaves: file.section()?, nodes: file.section()?, root };
-            diagram.is_well_formed(width).then_some(Map::Diagram(diagram))
+            let diagram = Diagram {
+                bits,
+                leaves: file.section()?,
+                nodes: file.section()?,
+                root,
+            };
+            diagram
+                .is_well_formed(width)
+                .then_some(Map::Diagram(diagram))
         }
         Contents::Table => {
             let (blocks, indices, valuations) = (file.section()?, file.section()?, file.section()?);
@@ -79,7 +109,14 @@ fn read_map(file: &mut Container, contents: Contents, layout: &Layout) -> Result
                 && order.len() == if width == 0 { 0 } else { rows }
                 && order.iter().all(|&row| (row as usize) < rows);
             let indices = Some(indices).filter(|indices| !indices.is_empty());
-            consistent.then(|| Map::Table(Table { blocks, indices, valuations, order: order.into() }))
+            consistent.then(|| {
+                Map::Table(Table {
+                    blocks,
+                    indices,
+                    valuations,
+                    order: order.into(),
+                })
+            })
         }
     })
 }

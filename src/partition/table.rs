@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use crate::error::{Error, Result};
 use crate::id::{BlockId, StateId};
-use crate::store::{Model, Section};
+use crate::model::{Model, Section};
 use crate::system::{Buffer, Memory};
 
 /// One row for each state.
@@ -21,8 +21,17 @@ pub(super) struct Table {
 }
 
 impl Table {
-    pub(super) fn new(model: &Model, blocks: Section<BlockId>, indices: Option<Section<StateId>>) -> Self {
-        Self { blocks, indices, valuations: model.valuations().clone(), order: OnceLock::new() }
+    pub(super) fn new(
+        model: &Model,
+        blocks: Section<BlockId>,
+        indices: Option<Section<StateId>>,
+    ) -> Self {
+        Self {
+            blocks,
+            indices,
+            valuations: model.valuations().clone(),
+            order: OnceLock::new(),
+        }
     }
 
     fn packed(&self, row: usize) -> &[u64] {
@@ -34,9 +43,16 @@ impl Table {
         if let Some(order) = self.order.get() {
             return Ok(order);
         }
-        let (valuations, width) = (&self.valuations[..], self.valuations.len() / self.blocks.len());
-        let mut order = Buffer::<u32>::zeroed(memory, if width == 0 { 0 } else { self.blocks.len() })?;
-        order.iter_mut().zip(0..).for_each(|(slot, row)| *slot = row);
+        let (valuations, width) = (
+            &self.valuations[..],
+            self.valuations.len() / self.blocks.len(),
+        );
+        let mut order =
+            Buffer::<u32>::zeroed(memory, if width == 0 { 0 } else { self.blocks.len() })?;
+        order
+            .iter_mut()
+            .zip(0..)
+            .for_each(|(slot, row)| *slot = row);
         order.par_sort_unstable_by_key(|&row| (&valuations[row as usize * width..][..width], row));
         Ok(self.order.get_or_init(|| order.into()))
     }
@@ -45,21 +61,26 @@ impl Table {
         let row = self
             .indices
             .as_ref()
-            .map_or(Some(state.index()), |indices| indices.binary_search(&state).ok())?;
+            .map_or(Some(state.index()), |indices| {
+                indices.binary_search(&state).ok()
+            })?;
         self.blocks.get(row).copied()
     }
 
     pub(super) fn by_valuation(&self, packed: &[u64]) -> Result<Option<BlockId>> {
         let order = self.order(&Memory::new(usize::MAX, std::env::temp_dir()))?;
         let from = order.partition_point(|&row| self.packed(row as usize) < packed);
-        let rows =
-            order[from..].iter().map(|&row| row as usize).take_while(|&row| self.packed(row) == packed);
+        let rows = order[from..]
+            .iter()
+            .map(|&row| row as usize)
+            .take_while(|&row| self.packed(row) == packed);
         let mut blocks = rows.map(|row| self.blocks[row]);
         let first = blocks.next();
         // A file may give two states the same valuation.
         if blocks.any(|block| Some(block) != first) {
             return Err(
-                Error::input("states in different blocks have this valuation").help("give the state's index")
+                Error::input("states in different blocks have this valuation")
+                    .help("give the state's index"),
             );
         }
         Ok(first)
@@ -69,12 +90,17 @@ impl Table {
         &self,
         visit: &mut impl FnMut(StateId, BlockId, &[u64]) -> Result<(), E>,
     ) -> Result<(), E> {
-        self.blocks.iter().enumerate().try_for_each(|(row, &block)| {
-            visit(
-                self.indices.as_ref().map_or(StateId::at(row), |indices| indices[row]),
-                block,
-                self.packed(row),
-            )
-        })
+        self.blocks
+            .iter()
+            .enumerate()
+            .try_for_each(|(row, &block)| {
+                visit(
+                    self.indices
+                        .as_ref()
+                        .map_or(StateId::at(row), |indices| indices[row]),
+                    block,
+                    self.packed(row),
+                )
+            })
     }
 }

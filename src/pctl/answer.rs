@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::solver::closed;
+use crate::solver::closed;
 
 /// The value of a property in the initial states.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -37,11 +37,17 @@ impl Answer {
         } else {
             Verdict::Unknown
         };
-        Self { verdict, bounds: Some((lower, upper)) }
+        Self {
+            verdict,
+            bounds: Some((lower, upper)),
+        }
     }
 
     pub(super) fn truth(truth: Option<bool>, bounds: Option<(f64, f64)>) -> Self {
-        Self { verdict: truth.map_or(Verdict::Unknown, Verdict::Truth), bounds }
+        Self {
+            verdict: truth.map_or(Verdict::Unknown, Verdict::Truth),
+            bounds,
+        }
     }
 }
 
@@ -53,7 +59,9 @@ fn shortest(lower: f64, upper: f64) -> f64 {
     }
     let middle = lower + (upper - lower) / 2.0;
     let mut rounded = (0..17).filter_map(|places| format!("{middle:.places$e}").parse().ok());
-    rounded.find(|value| (lower..upper).contains(value)).unwrap_or(lower)
+    rounded
+        .find(|value| (lower..upper).contains(value))
+        .unwrap_or(lower)
 }
 
 /// A double in the shortest form that reads back, with an exponent only where that helps.
@@ -62,7 +70,11 @@ pub(crate) struct Decimal(pub f64);
 impl fmt::Display for Decimal {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let plain = self.0 == 0.0 || (1e-5..1e16).contains(&self.0.abs());
-        if plain { write!(f, "{}", self.0) } else { write!(f, "{:e}", self.0) }
+        if plain {
+            write!(f, "{}", self.0)
+        } else {
+            write!(f, "{:e}", self.0)
+        }
     }
 }
 

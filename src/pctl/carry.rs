@@ -2,10 +2,10 @@
 
 use rayon::prelude::*;
 
-use super::solver::ChoiceId;
 use crate::id::{BlockId, StateId};
+use crate::model::{Model, RawChoice};
 use crate::number::{Bounds, Number};
-use crate::store::{Model, RawChoice};
+use crate::solver::ChoiceId;
 
 /// What a choice does as far as blocks can tell. Equal ones are equal as values.
 #[derive(PartialEq)]
@@ -22,11 +22,20 @@ fn support(choice: RawChoice, block: impl Fn(StateId) -> BlockId) -> Vec<BlockId
     blocks
 }
 
-fn lift(model: &Model, choice: RawChoice, support: &[BlockId], block: impl Fn(StateId) -> BlockId) -> Lifted {
+fn lift(
+    model: &Model,
+    choice: RawChoice,
+    support: &[BlockId],
+    block: impl Fn(StateId) -> BlockId,
+) -> Lifted {
     let place = |&target: &StateId| support.partition_point(|&other| other < block(target)) as u32;
     let places: Vec<u32> = choice.targets.iter().map(place).collect();
     Lifted {
-        bounds: model.tables().bounds(choice.pattern.bounds).merged(&places, support.len()).canonical(),
+        bounds: model
+            .tables()
+            .bounds(choice.pattern.bounds)
+            .merged(&places, support.len())
+            .canonical(),
         rewards: model.rewards(choice.pattern.rewards),
     }
 }
@@ -42,15 +51,22 @@ pub(super) fn carry_back(
     quotient: &Model,
     policy: &[ChoiceId],
 ) -> Option<Vec<ChoiceId>> {
-    let (block, itself) = (|state: StateId| blocks[state.index()], |state: StateId| BlockId(state.0));
+    let (block, itself) = (
+        |state: StateId| blocks[state.index()],
+        |state: StateId| BlockId(state.0),
+    );
     let wanted = |state: StateId| {
-        let choice = quotient.rows().choices(state).nth(policy[state.index()].index())?;
+        let choice = quotient
+            .rows()
+            .choices(state)
+            .nth(policy[state.index()].index())?;
         let support = support(choice, itself);
         Some((lift(quotient, choice, &support, itself), support))
     };
     let wanted: Vec<_> = quotient.states().map(wanted).collect::<Option<_>>()?;
     let matching = |state: StateId| {
-        let (mut choices, (lifted, entered)) = (model.rows().choices(state), &wanted[block(state).index()]);
+        let (mut choices, (lifted, entered)) =
+            (model.rows().choices(state), &wanted[block(state).index()]);
         if choices.clone().nth(1).is_none() {
             return Some(ChoiceId(0));
         }
@@ -60,5 +76,8 @@ pub(super) fn carry_back(
             })
             .map(ChoiceId::at)
     };
-    (0..model.state_count()).into_par_iter().map(|state| matching(StateId::at(state))).collect()
+    (0..model.state_count())
+        .into_par_iter()
+        .map(|state| matching(StateId::at(state)))
+        .collect()
 }

@@ -10,10 +10,11 @@ use super::{Nature, Semantics, Wishes};
 use crate::error::{Error, Result};
 use crate::intern::Map;
 use crate::mode::Mode;
+use crate::model::Header;
 use crate::prism::syntax::{Node, NodeKind};
-use crate::prism::{BinaryOp, Site, Span, Text, Type, UnaryOp};
+use crate::program::{BinaryOp, Type, UnaryOp};
 use crate::source::Source;
-use crate::store::Header;
+use crate::text::{Site, Span, Text};
 
 /// How deep a formula may be once the labels and properties that it names are substituted.
 const MAX_DEPTH: usize = 1500;
@@ -50,7 +51,10 @@ fn is_plain(node: &Node) -> bool {
 
 /// The error for a stored label that has the right name, and may have another meaning.
 fn ambiguous(span: Span, sheet: &Sheet, reason: &str) -> Error {
-    let error = sheet.text.error(span, format!("the quotient's label for this is ambiguous: {reason}"));
+    let error = sheet.text.error(
+        span,
+        format!("the quotient's label for this is ambiguous: {reason}"),
+    );
     error.help("reduce the original model again, with --props and these properties")
 }
 
@@ -63,7 +67,12 @@ pub(super) fn position_of(name: &str, known: &[String]) -> Option<usize> {
 }
 
 impl<'a> Compiler<'a> {
-    pub(super) fn new(source: &'a Source, names: Names<'a>, semantics: Semantics, wishes: &Wishes) -> Self {
+    pub(super) fn new(
+        source: &'a Source,
+        names: Names<'a>,
+        semantics: Semantics,
+        wishes: &Wishes,
+    ) -> Self {
         Self {
             source,
             header: source.header(),
@@ -93,7 +102,8 @@ impl<'a> Compiler<'a> {
 
     pub(super) fn formula(&mut self, node: &Node, sheet: &'a Sheet) -> Result<FormulaId> {
         if self.depth == MAX_DEPTH {
-            let message = format!("with its labels substituted, this nests deeper than {MAX_DEPTH} levels");
+            let message =
+                format!("with its labels substituted, this nests deeper than {MAX_DEPTH} levels");
             return Err(sheet
                 .text
                 .error(node.span, message)
@@ -126,7 +136,9 @@ impl<'a> Compiler<'a> {
                 Ok(self.add(Formula::Or(operands)))
             }
             NodeKind::Fold(first, rest)
-                if rest.iter().all(|(op, _)| matches!(op, Implies | Iff | Equal | Unequal)) =>
+                if rest
+                    .iter()
+                    .all(|(op, _)| matches!(op, Implies | Iff | Equal | Unequal)) =>
             {
                 let mut left = self.formula(first, sheet)?;
                 for (op, right) in rest {
@@ -143,22 +155,31 @@ impl<'a> Compiler<'a> {
             NodeKind::Cases(cases, other) => {
                 let mut otherwise = self.formula(other, sheet)?;
                 for (condition, then) in cases.iter().rev() {
-                    let (condition, then) = (self.formula(condition, sheet)?, self.formula(then, sheet)?);
+                    let (condition, then) =
+                        (self.formula(condition, sheet)?, self.formula(then, sheet)?);
                     otherwise = self.choice(condition, then, otherwise);
                 }
                 Ok(otherwise)
             }
             _ => {
-                let error =
-                    sheet.text.error(node.span, "arithmetic on properties or labels is not supported");
-                Err(error.help("ask for each value on its own, and write a comparison as P>=0.5 [ ... ]"))
+                let error = sheet.text.error(
+                    node.span,
+                    "arithmetic on properties or labels is not supported",
+                );
+                Err(error.help(
+                    "ask for each value on its own, and write a comparison as P>=0.5 [ ... ]",
+                ))
             }
         }
     }
 
     /// Whether `node` is an implication for whose operands a quotient has labels, and not for the whole.
     fn is_stored_in_parts(&self, node: &Node, sheet: &Sheet) -> bool {
-        let is_stored = |node| self.header.label(&self.names.label_for(node, &sheet.text)).is_some();
+        let is_stored = |node| {
+            self.header
+                .label(&self.names.label_for(node, &sheet.text))
+                .is_some()
+        };
         matches!(&node.kind, NodeKind::Fold(first, rest)
             if matches!(rest[..], [(BinaryOp::Implies, _)]) && is_stored(first) && !is_stored(node))
     }
@@ -178,7 +199,8 @@ impl<'a> Compiler<'a> {
         join: fn(Vec<Node>) -> NodeKind,
         sheet: &'a Sheet,
     ) -> Result<Vec<FormulaId>> {
-        let (plain, others): (Vec<&Node>, Vec<&Node>) = nodes.iter().partition(|node| is_plain(node));
+        let (plain, others): (Vec<&Node>, Vec<&Node>) =
+            nodes.iter().partition(|node| is_plain(node));
         let joined = match plain[..] {
             [] => None,
             [only] => Some(only.clone()),
@@ -187,7 +209,11 @@ impl<'a> Compiler<'a> {
                 kind: join(plain.into_iter().cloned().collect()),
             }),
         };
-        joined.iter().chain(others).map(|node| self.formula(node, sheet)).collect()
+        joined
+            .iter()
+            .chain(others)
+            .map(|node| self.formula(node, sheet))
+            .collect()
     }
 
     fn atom(&mut self, node: &Node, sheet: &Sheet) -> Result<FormulaId> {
@@ -199,13 +225,17 @@ impl<'a> Compiler<'a> {
         if let Some(reason) = self.names.ambiguity(node, &sheet.text, self.header) {
             return Err(ambiguous(node.span, sheet, reason));
         }
-        let is_label = |name: &str| self.header.label(name).is_some() || self.names.quoted.contains_key(name);
+        let is_label =
+            |name: &str| self.header.label(name).is_some() || self.names.quoted.contains_key(name);
         if let Some(span) = self.names.undeclared(node, &sheet.text, &is_label) {
             return Err(sheet.text.unquoted("label", span));
         }
         let blurred = || self.blurred(node.span, sheet, "its variables");
         let expr = match self.names.scope.expression(node, &sheet.text, Type::Bool) {
-            Err(error) if self.header.quotient.is_some() && error.message().starts_with("unknown name") => {
+            Err(error)
+                if self.header.quotient.is_some()
+                    && error.message().starts_with("unknown name") =>
+            {
                 return Err(blurred());
             }
             expr => expr?,
@@ -215,14 +245,18 @@ impl<'a> Compiler<'a> {
         } else if self.header.quotient.is_some() {
             return Err(blurred());
         }
-        self.atoms.insert(label.clone(), Atom::Expression(node.clone(), sheet.text.clone()));
+        self.atoms.insert(
+            label.clone(),
+            Atom::Expression(node.clone(), sheet.text.clone()),
+        );
         Ok(self.add(Formula::Label(label)))
     }
 
     /// The error for a use of something that a quotient does not respect.
     fn blurred(&self, span: Span, sheet: &Sheet, what: &str) -> Error {
-        let message =
-            format!("this model is a quotient, whose states may merge states that differ in {what}");
+        let message = format!(
+            "this model is a quotient, whose states may merge states that differ in {what}"
+        );
         sheet
             .text
             .error(span, message)
@@ -234,7 +268,10 @@ impl<'a> Compiler<'a> {
         if self.header.label(INITIAL_LABEL).is_some() {
             Ok(INITIAL_LABEL)
         } else if self.header.quotient.is_none() {
-            self.atoms.insert(INITIAL_LABEL.to_owned(), Atom::Initial(Site::new(&sheet.text, span)));
+            self.atoms.insert(
+                INITIAL_LABEL.to_owned(),
+                Atom::Initial(Site::new(&sheet.text, span)),
+            );
             Ok(INITIAL_LABEL)
         } else if self.header.label(SHORT_INITIAL_LABEL).is_none() {
             Err(self.blurred(span, sheet, "being initial"))
@@ -245,8 +282,9 @@ impl<'a> Compiler<'a> {
             ));
             Ok(SHORT_INITIAL_LABEL)
         } else {
-            let reason =
-                format!("`{SHORT_INITIAL_LABEL}` is the model's own, and does not mark the initial states");
+            let reason = format!(
+                "`{SHORT_INITIAL_LABEL}` is the model's own, and does not mark the initial states"
+            );
             Err(ambiguous(span, sheet, &reason))
         }
     }
@@ -260,19 +298,30 @@ impl<'a> Compiler<'a> {
             return Ok(self.add(Formula::Label(self.header.labels[position].clone())));
         }
         let Some(&Quoted { sheet: home, body }) = self.names.quoted.get(name) else {
-            let known =
-                self.header.labels.iter().map(String::as_str).chain(self.names.quoted.keys().copied());
-            return Err(Error::unknown("label", name, known.chain(["init"])).at(sheet.text.place(span)));
+            let known = self
+                .header
+                .labels
+                .iter()
+                .map(String::as_str)
+                .chain(self.names.quoted.keys().copied());
+            return Err(
+                Error::unknown("label", name, known.chain(["init"])).at(sheet.text.place(span))
+            );
         };
         match self.resolved.get(name) {
             Some(&Some(formula)) => return Ok(formula),
             Some(None) => {
-                let error = sheet.text.error(span, format!("\"{name}\" is defined in terms of itself"));
-                return Err(error.help("the model has no label of this name; break the cycle of definitions"));
+                let error = sheet
+                    .text
+                    .error(span, format!("\"{name}\" is defined in terms of itself"));
+                return Err(error
+                    .help("the model has no label of this name; break the cycle of definitions"));
             }
             None => self.resolved.insert(name, None),
         };
-        let formula = body.map_err(Error::clone).and_then(|body| self.formula(body, home));
+        let formula = body
+            .map_err(Error::clone)
+            .and_then(|body| self.formula(body, home));
         match formula {
             Ok(formula) => self.resolved.insert(name, Some(formula)),
             Err(_) => self.resolved.remove(name),

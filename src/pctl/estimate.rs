@@ -1,10 +1,10 @@
 //! The value of one operator, worked out no further than the question needs.
 
 use super::CheckOptions;
-use super::solver::{Aim, Aims, ChoiceId, Effort, Objective, Solver, Task, closed, enclose};
 use super::syntax::Relation;
 use crate::id::StateId;
 use crate::number::Number;
+use crate::solver::{Aim, Aims, ChoiceId, Effort, Objective, Solver, Task, closed, enclose};
 
 /// The precision at which a threshold is taken to be a tie, and left to exact arithmetic.
 const TIE: f64 = 1e-12;
@@ -27,7 +27,11 @@ struct Threshold<'a> {
 impl Threshold<'_> {
     fn is_met(&self, task: &Task, state: StateId) -> Option<bool> {
         if let Some(value) = task.exact(state) {
-            return Some(if self.strict { value > self.number } else { value >= self.number });
+            return Some(if self.strict {
+                value > self.number
+            } else {
+                value >= self.number
+            });
         }
         let ([below, above], (lower, upper)) = (self.rounded, task.bounds(state));
         let range = task.strictly_between(state);
@@ -56,9 +60,16 @@ impl<'a> Estimate<'a> {
         [least, most]: [Objective; 2],
         options: &CheckOptions,
     ) -> Self {
-        let objectives = if least == most { vec![least] } else { vec![least, most] };
+        let objectives = if least == most {
+            vec![least]
+        } else {
+            vec![least, most]
+        };
         Self {
-            tasks: objectives.iter().map(|objective| Task::new(solver, aims, objective)).collect(),
+            tasks: objectives
+                .iter()
+                .map(|objective| Task::new(solver, aims, objective))
+                .collect(),
             effort: Effort::new(options.precision, options.max_sweeps),
             scheduler: aims.scheduler,
         }
@@ -72,14 +83,20 @@ impl<'a> Estimate<'a> {
         let (least, most) = self.ends();
         let (lower, upper) = (least.bounds(state).0, most.bounds(state).1);
         // `min` and `max` would drop a NaN, and crossed bounds would count as closed.
-        assert!(lower <= upper, "the bounds {lower} and {upper} of state {state} enclose nothing");
+        assert!(
+            lower <= upper,
+            "the bounds {lower} and {upper} of state {state} enclose nothing"
+        );
         (lower, upper)
     }
 
     /// The bounds on the least or greatest value in `states`.
     pub(super) fn extreme(&self, aim: Aim, states: &[StateId]) -> Option<(f64, f64)> {
         let pick = if aim == Aim::Min { f64::min } else { f64::max };
-        states.iter().map(|&state| self.bounds(state)).reduce(|a, b| (pick(a.0, b.0), pick(a.1, b.1)))
+        states
+            .iter()
+            .map(|&state| self.bounds(state))
+            .reduce(|a, b| (pick(a.0, b.0), pick(a.1, b.1)))
     }
 
     /// Closes the bounds of `states`, as far as the budgets go.
@@ -102,17 +119,29 @@ impl<'a> Estimate<'a> {
         number: &Number,
     ) -> Vec<Option<bool>> {
         let strict = matches!(relation, Relation::Greater | Relation::AtMost);
-        let threshold = Threshold { number, rounded: enclose(number), strict };
+        let threshold = Threshold {
+            number,
+            rounded: enclose(number),
+            strict,
+        };
         for task in &mut self.tasks {
             let undecided = |task: &Task| -> Vec<StateId> {
-                states.iter().copied().filter(|&state| threshold.is_met(task, state).is_none()).collect()
+                states
+                    .iter()
+                    .copied()
+                    .filter(|&state| threshold.is_met(task, state).is_none())
+                    .collect()
             };
             task.approximate(&undecided(task), self.effort);
             if task.is_iterative() && self.effort.precision > TIE {
                 // Where even the first precision was out of reach, more of the same will not help.
                 let mut near = undecided(task);
                 near.retain(|&state| {
-                    closed(task.bounds(state).0, task.bounds(state).1, self.effort.precision)
+                    closed(
+                        task.bounds(state).0,
+                        task.bounds(state).1,
+                        self.effort.precision,
+                    )
                 });
                 task.approximate(&near, Effort::new(TIE, self.effort.sweeps));
             }
@@ -133,6 +162,10 @@ impl<'a> Estimate<'a> {
     /// Choices that guarantee the scheduler's bound.
     pub(super) fn policy(&self) -> Vec<ChoiceId> {
         let (least, most) = self.ends();
-        if self.scheduler == Aim::Max { least.policy() } else { most.policy() }
+        if self.scheduler == Aim::Max {
+            least.policy()
+        } else {
+            most.policy()
+        }
     }
 }

@@ -5,12 +5,12 @@ use super::answer::{Answer, Verdict};
 use super::estimate::Estimate;
 use super::formula::{Formula, FormulaId, Kind, Measure, Question};
 use super::plan::Plan;
-use super::solver::{Aim, ChoiceId, Objective, Solver};
 use crate::error::{Error, Result};
 use crate::id::StateId;
 use crate::intern::Map;
+use crate::model::{Model, RewardsId};
 use crate::number::Number;
-use crate::store::{Model, RewardsId};
+use crate::solver::{Aim, ChoiceId, Objective, Solver};
 use crate::system::Context;
 
 /// Whether a formula holds in a state. In this order, "and" is the minimum and "or" the maximum.
@@ -70,8 +70,13 @@ impl<'a> Evaluator<'a> {
     }
 
     /// The answer in the initial states, and with `detailed` in all the others too.
-    pub(super) fn answer(&mut self, question: &Question, detailed: bool) -> Result<(Answer, Option<Detail>)> {
-        let (initial, all): (Vec<_>, Vec<_>) = (self.starts(question)?, self.model.states().collect());
+    pub(super) fn answer(
+        &mut self,
+        question: &Question,
+        detailed: bool,
+    ) -> Result<(Answer, Option<Detail>)> {
+        let (initial, all): (Vec<_>, Vec<_>) =
+            (self.starts(question)?, self.model.states().collect());
         let asked = if detailed { &all } else { &initial };
         let ids = question.formulas(self.formulas);
         // Only what stands under an operator is needed in every state.
@@ -81,7 +86,9 @@ impl<'a> Evaluator<'a> {
         }
         for &id in ids.iter().rev() {
             let formula = &self.formulas[id.index()];
-            if nested.contains_key(&id) || matches!(formula, Formula::Compare(..) | Formula::Forall { .. }) {
+            if nested.contains_key(&id)
+                || matches!(formula, Formula::Compare(..) | Formula::Forall { .. })
+            {
                 nested.extend(formula.operands().into_iter().map(|id| (id, ())));
             }
         }
@@ -89,7 +96,14 @@ impl<'a> Evaluator<'a> {
         let mut last = None;
         for &id in &ids {
             let set;
-            (set, last) = self.set(id, if nested.contains_key(&id) { &all } else { asked })?;
+            (set, last) = self.set(
+                id,
+                if nested.contains_key(&id) {
+                    &all
+                } else {
+                    asked
+                },
+            )?;
             self.sets.insert(id, set);
         }
 
@@ -97,25 +111,42 @@ impl<'a> Evaluator<'a> {
         let (answer, estimate) = match question {
             Question::Holds(id) => {
                 // The root comes last, so `last` is its own estimate, if it has one.
-                last.iter_mut().filter(|_| detailed).for_each(|estimate| estimate.close(asked));
+                last.iter_mut()
+                    .filter(|_| detailed)
+                    .for_each(|estimate| estimate.close(asked));
                 let truths = initial.iter().map(|state| self.sets[id][state.index()]);
                 let truth = truths.min().expect("an answer is about at least one state");
-                (Answer::truth(truth.known(), last.as_ref().map(|estimate| spread(estimate, &initial))), last)
+                (
+                    Answer::truth(
+                        truth.known(),
+                        last.as_ref().map(|estimate| spread(estimate, &initial)),
+                    ),
+                    last,
+                )
             }
             Question::Value(measure) => {
                 let mut estimate = self.estimate(measure)?;
                 estimate.close(asked);
                 let mut answer = Answer::number(spread(&estimate, &initial), precision);
-                let ends = estimate.extreme(Aim::Min, &initial).zip(estimate.extreme(Aim::Max, &initial));
-                if answer.verdict == Verdict::Unknown && ends.is_some_and(|(least, most)| least.1 < most.0) {
+                let ends = estimate
+                    .extreme(Aim::Min, &initial)
+                    .zip(estimate.extreme(Aim::Max, &initial));
+                if answer.verdict == Verdict::Unknown
+                    && ends.is_some_and(|(least, most)| least.1 < most.0)
+                {
                     answer.verdict = Verdict::Varies;
                 }
                 (answer, Some(estimate))
             }
             Question::Extreme(aim, measure, states) => {
-                let members =
-                    |least| all.iter().copied().filter(|s| self.sets[states][s.index()] >= least).collect();
-                let (surely, possibly): (Vec<_>, Vec<_>) = (members(Truth::Yes), members(Truth::Unknown));
+                let members = |least| {
+                    all.iter()
+                        .copied()
+                        .filter(|s| self.sets[states][s.index()] >= least)
+                        .collect()
+                };
+                let (surely, possibly): (Vec<_>, Vec<_>) =
+                    (members(Truth::Yes), members(Truth::Unknown));
                 let mut estimate = self.estimate(measure)?;
                 estimate.close(if detailed { &all } else { &possibly });
                 let empty = || {
@@ -129,10 +160,16 @@ impl<'a> Evaluator<'a> {
                     .extreme(*aim, &surely)
                     .or(estimate.extreme(aim.opposite(), &possibly))
                     .expect("some state is possibly in the filter");
-                (Answer::number((most.0.min(least.0), most.1.max(least.1)), precision), Some(estimate))
+                (
+                    Answer::number((most.0.min(least.0), most.1.max(least.1)), precision),
+                    Some(estimate),
+                )
             }
         };
-        Ok((answer, detailed.then(|| self.detail(question, estimate.as_ref()))))
+        Ok((
+            answer,
+            detailed.then(|| self.detail(question, estimate.as_ref())),
+        ))
     }
 
     /// The states that the answer is about.
@@ -155,14 +192,22 @@ impl<'a> Evaluator<'a> {
     }
 
     fn detail(&self, question: &Question, estimate: Option<&Estimate>) -> Detail {
-        let answer = |state: StateId| match (question, estimate.map(|estimate| estimate.bounds(state))) {
-            (Question::Holds(id), bounds) => Answer::truth(self.sets[id][state.index()].known(), bounds),
-            (_, Some(bounds)) => Answer::number(bounds, self.options.precision),
-            (_, None) => unreachable!("a query has an estimate"),
-        };
-        let unbounded = question.measure(self.formulas).is_some_and(Measure::is_unbounded);
+        let answer =
+            |state: StateId| match (question, estimate.map(|estimate| estimate.bounds(state))) {
+                (Question::Holds(id), bounds) => {
+                    Answer::truth(self.sets[id][state.index()].known(), bounds)
+                }
+                (_, Some(bounds)) => Answer::number(bounds, self.options.precision),
+                (_, None) => unreachable!("a query has an estimate"),
+            };
+        let unbounded = question
+            .measure(self.formulas)
+            .is_some_and(Measure::is_unbounded);
         let policy = unbounded.then(|| estimate.expect("an operator has an estimate").policy());
-        Detail { answers: self.model.states().map(answer).collect(), policy }
+        Detail {
+            answers: self.model.states().map(answer).collect(),
+            policy,
+        }
     }
 
     /// The formula `id`, whose operands are known, in `states` at least.
@@ -181,7 +226,11 @@ impl<'a> Evaluator<'a> {
             Formula::Constant(truth) => each(&|_| Truth::of(*truth)),
             Formula::Initial => each(&|state| Truth::of(self.model.tag(state).initial)),
             Formula::Label(name) => {
-                let label = self.model.header().label(name).expect("the plan keeps each label that is used");
+                let label = self
+                    .model
+                    .header()
+                    .label(name)
+                    .expect("the plan keeps each label that is used");
                 each(&|state| Truth::of(self.model.tag(state).labels.contains(&label)))
             }
             Formula::Not(operand) => self.sets[operand].iter().map(|truth| truth.not()).collect(),
@@ -197,7 +246,10 @@ impl<'a> Evaluator<'a> {
             Formula::Compare(measure, relation, threshold) => {
                 let mut estimate = self.estimate(measure)?;
                 let mut set = vec![Truth::Unknown; self.model.state_count()];
-                for (state, truth) in states.iter().zip(estimate.compare(states, *relation, threshold)) {
+                for (state, truth) in states
+                    .iter()
+                    .zip(estimate.compare(states, *relation, threshold))
+                {
                     set[state.index()] = truth.map_or(Truth::Unknown, Truth::of);
                 }
                 return Ok((set, Some(estimate)));
@@ -213,30 +265,50 @@ impl<'a> Evaluator<'a> {
             let error = measure.site.error(format!(
                 "negative rewards are not supported with `F`, and a step here earns {reward}"
             ));
-            return Err(error.help("a cycle could then gain without limit; C<=k takes rewards of any sign"));
+            return Err(
+                error.help("a cycle could then gain without limit; C<=k takes rewards of any sign")
+            );
         }
         // Counting an unknown state in raises the chance to reach, and lowers the reward until then.
         let objective = |high: bool| {
             let set = |id: &FormulaId, wide: bool| {
-                self.sets[id].iter().map(|truth| truth.known().unwrap_or(wide)).collect()
+                self.sets[id]
+                    .iter()
+                    .map(|truth| truth.known().unwrap_or(wide))
+                    .collect()
             };
             match &measure.kind {
                 Kind::Next(goal) => Objective::Next(set(goal, high)),
-                &Kind::Until { ref allowed, ref goal, steps, negated } => Objective::Until {
+                &Kind::Until {
+                    ref allowed,
+                    ref goal,
+                    steps,
+                    negated,
+                } => Objective::Until {
                     allowed: set(allowed, high != negated),
                     goal: set(goal, high != negated),
                     steps,
                     negated,
                 },
-                &Kind::Total { structure, ref goal } => {
-                    Objective::Total { structure: self.kept(structure), goal: set(goal, !high) }
-                }
-                &Kind::Cumulative { structure, steps } => {
-                    Objective::Cumulative { structure: self.kept(structure), steps }
-                }
+                &Kind::Total {
+                    structure,
+                    ref goal,
+                } => Objective::Total {
+                    structure: self.kept(structure),
+                    goal: set(goal, !high),
+                },
+                &Kind::Cumulative { structure, steps } => Objective::Cumulative {
+                    structure: self.kept(structure),
+                    steps,
+                },
             }
         };
-        Ok(Estimate::new(&self.solver, measure.aims, [false, true].map(objective), self.options))
+        Ok(Estimate::new(
+            &self.solver,
+            measure.aims,
+            [false, true].map(objective),
+            self.options,
+        ))
     }
 
     /// The position in the checked model of a reward structure of the model as it was loaded.
@@ -249,10 +321,16 @@ impl<'a> Evaluator<'a> {
     fn negative_reward(&self, structure: usize) -> Option<Number> {
         let model = self.model;
         let reward = |id| model.rewards(RewardsId::at(id)).swap_remove(structure);
-        let rewards: Vec<Number> = (0..model.tables().reward_vector_count()).map(reward).collect();
+        let rewards: Vec<Number> = (0..model.tables().reward_vector_count())
+            .map(reward)
+            .collect();
         rewards.iter().find(|reward| reward.is_negative())?;
-        let steps =
-            model.states().flat_map(|state| model.rows().choices(state).map(move |choice| (state, choice)));
+        let steps = model.states().flat_map(|state| {
+            model
+                .rows()
+                .choices(state)
+                .map(move |choice| (state, choice))
+        });
         let earned = steps.map(|(state, choice)| {
             &rewards[model.tag(state).rewards.index()] + &rewards[choice.pattern.rewards.index()]
         });
@@ -263,5 +341,7 @@ impl<'a> Evaluator<'a> {
 /// Bounds on all values in `states`.
 fn spread(estimate: &Estimate, states: &[StateId]) -> (f64, f64) {
     let bounds = states.iter().map(|&state| estimate.bounds(state));
-    bounds.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))).expect("an answer is about at least one state")
+    bounds
+        .reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
+        .expect("an answer is about at least one state")
 }

@@ -1,11 +1,11 @@
 //! Properties with names, constants and players resolved: a graph whose operands come first.
 
-use super::solver::{Aim, Aims};
 use super::syntax::Relation;
 use crate::id::id_type;
 use crate::mode::Mode;
 use crate::number::Number;
-use crate::prism::Site;
+use crate::solver::{Aim, Aims};
+use crate::text::Site;
 
 id_type! {
     /// A [`Formula`], by its position in the graph.
@@ -39,9 +39,20 @@ pub(super) struct Measure {
 /// A reward structure is given by its position in the model as it was loaded.
 pub(super) enum Kind {
     Next(FormulaId),
-    Until { allowed: FormulaId, goal: FormulaId, steps: Option<u64>, negated: bool },
-    Total { structure: usize, goal: FormulaId },
-    Cumulative { structure: usize, steps: u64 },
+    Until {
+        allowed: FormulaId,
+        goal: FormulaId,
+        steps: Option<u64>,
+        negated: bool,
+    },
+    Total {
+        structure: usize,
+        goal: FormulaId,
+    },
+    Cumulative {
+        structure: usize,
+        steps: u64,
+    },
 }
 
 /// A whole property.
@@ -65,7 +76,11 @@ impl Measure {
 
     /// The weakest mode that preserves it.
     pub(super) fn mode(&self) -> Mode {
-        if self.aims.scheduler == self.aims.nature { Mode::Cooperative } else { Mode::Competitive }
+        if self.aims.scheduler == self.aims.nature {
+            Mode::Cooperative
+        } else {
+            Mode::Competitive
+        }
     }
 
     pub(super) fn structure(&self) -> Option<usize> {
@@ -77,7 +92,10 @@ impl Measure {
 
     /// Whether a scheduler without memory is optimal.
     pub(super) fn is_unbounded(&self) -> bool {
-        matches!(self.kind, Kind::Until { steps: None, .. } | Kind::Total { .. })
+        matches!(
+            self.kind,
+            Kind::Until { steps: None, .. } | Kind::Total { .. }
+        )
     }
 }
 
@@ -93,7 +111,11 @@ impl Formula {
     }
 
     pub(super) fn measure(&self) -> Option<&Measure> {
-        if let Self::Compare(measure, ..) = self { Some(measure) } else { None }
+        if let Self::Compare(measure, ..) = self {
+            Some(measure)
+        } else {
+            None
+        }
     }
 }
 

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use super::solver::Aim;
 use super::syntax::{Fold, Item, Operator, Path, Relation, Sheet, Steps, Structure, Words};
 use crate::error::{Error, Result};
 use crate::prism::syntax::{Node, NodeKind};
-use crate::prism::{Extension, Parser, Span, Text, TokenKind};
+use crate::prism::{Extension, Parser, TokenKind};
+use crate::solver::Aim;
+use crate::text::{Span, Text};
 
 /// The operators read so far.
 #[derive(Default)]
@@ -31,21 +32,42 @@ pub(super) fn parse(text: &Arc<Text>) -> Result<Sheet> {
         }
     }
     let (warnings, operators) = (reader.warnings(), reader.extension.0);
-    Ok(Sheet { text: text.clone(), constants, formulas, labels, items, operators, warnings })
+    Ok(Sheet {
+        text: text.clone(),
+        constants,
+        formulas,
+        labels,
+        items,
+        operators,
+        warnings,
+    })
 }
 
 /// The aims that `min`, `maxmin` and the like stand for.
 fn aims(words: &str) -> Option<(Aim, Option<Aim>)> {
-    let aim = |word| [Aim::Min, Aim::Max].into_iter().find(|aim| aim.word() == word);
+    let aim = |word| {
+        [Aim::Min, Aim::Max]
+            .into_iter()
+            .find(|aim| aim.word() == word)
+    };
     let (first, second) = words.split_at_checked(3)?;
-    Some((aim(first)?, if second.is_empty() { None } else { Some(aim(second)?) }))
+    Some((
+        aim(first)?,
+        if second.is_empty() {
+            None
+        } else {
+            Some(aim(second)?)
+        },
+    ))
 }
 
 impl Extension for Operators {
     fn operand(reader: &mut Reader<'_>) -> Result<Option<NodeKind>> {
         let (word, next) = (reader.spelling(0), reader.spelling(1));
-        let measures =
-            |letter| word.strip_prefix(letter).is_some_and(|rest| rest.is_empty() || aims(rest).is_some());
+        let measures = |letter| {
+            word.strip_prefix(letter)
+                .is_some_and(|rest| rest.is_empty() || aims(rest).is_some())
+        };
         let asks = (next == "=" && reader.spelling(2) == "?")
             || (next.starts_with(['<', '>']) && reader.spelling(3) == "[");
         let operator = match word {
@@ -57,17 +79,22 @@ impl Extension for Operators {
                 return Err(reader.refuse("the long-run operator `S`"));
             }
             "T" | "Tmin" | "Tmax" if asks => return Err(reader.refuse("the expected time `T`")),
-            "E" | "A" if next == "[" => return Err(reader.refuse(&format!("the CTL quantifier `{word}`"))),
-            "multi" if next == "(" => return Err(reader.refuse("the multi-objective query `multi`")),
+            "E" | "A" if next == "[" => {
+                return Err(reader.refuse(&format!("the CTL quantifier `{word}`")));
+            }
+            "multi" if next == "(" => {
+                return Err(reader.refuse("the multi-objective query `multi`"));
+            }
             "quantile" if next == "(" => return Err(reader.refuse("the query `quantile`")),
             "<" if next == "<" => return Err(reader.refuse("the coalition operator `<<...>>`")),
             "[" if next == "[" => return Err(reader.refuse("the coalition operator `[[...]]`")),
             _ if asks && next == "=" => {
-                let known =
-                    ["P", "Pmin", "Pmax", "Pminmin", "Pminmax", "Pmaxmin", "Pmaxmax", "R", "Rmin", "Rmax"];
-                return Err(
-                    Error::unknown("operator", word, known).at(reader.text.place(reader.token(0).span))
-                );
+                let known = [
+                    "P", "Pmin", "Pmax", "Pminmin", "Pminmax", "Pmaxmin", "Pmaxmax", "R", "Rmin",
+                    "Rmax",
+                ];
+                return Err(Error::unknown("operator", word, known)
+                    .at(reader.text.place(reader.token(0).span)));
             }
             _ => return Ok(None),
         };
@@ -98,7 +125,9 @@ impl Reader<'_> {
     /// Whether the next token opens brackets around a whole path, as in `[ (a U b) ]`.
     fn at_bracketed_path(&self) -> bool {
         let (mut depth, mut temporal) = (0, matches!(self.spelling(1), "F" | "G" | "X"));
-        for ahead in (0..).take_while(|&ahead| self.at("(") && self.token(ahead).kind != TokenKind::End) {
+        for ahead in
+            (0..).take_while(|&ahead| self.at("(") && self.token(ahead).kind != TokenKind::End)
+        {
             match self.spelling(ahead) {
                 "(" | "[" => depth += 1,
                 ")" | "]" if depth == 1 => return temporal && self.spelling(ahead + 1) == "]",
@@ -115,7 +144,10 @@ impl Reader<'_> {
     }
 
     fn item(&mut self) -> Item {
-        let name = self.at_name().then(|| (self.quoted(), self.advance()).0).flatten();
+        let name = self
+            .at_name()
+            .then(|| (self.quoted(), self.advance()).0)
+            .flatten();
         let (first, start) = (self.position, self.token(0).span);
         let body = self.expression().and_then(|node| {
             match self.at(";") || self.at_end() || self.gap().contains('\n') {
@@ -130,7 +162,11 @@ impl Reader<'_> {
         if body.is_err() {
             self.skip_item(first);
         }
-        Item { name, span: self.since(start), body }
+        Item {
+            name,
+            span: self.since(start),
+            body,
+        }
     }
 
     /// Moves past the faulty property that starts at token `first`. The semicolon is optional and
@@ -148,15 +184,17 @@ impl Reader<'_> {
             {
                 return;
             }
-            depth += i64::from(self.at("[") || self.at("(")) - i64::from(self.at("]") || self.at(")"));
+            depth +=
+                i64::from(self.at("[") || self.at("(")) - i64::from(self.at("]") || self.at(")"));
             self.advance();
         }
     }
 
     fn measure(&mut self) -> Result<Operator> {
         let (letter, suffix) = self.spelling(0).split_at(1);
-        let words =
-            |spelling, Span { end, .. }| aims(spelling).map(|(first, second)| Words { first, second, end });
+        let words = |spelling, Span { end, .. }| {
+            aims(spelling).map(|(first, second)| Words { first, second, end })
+        };
         let mut wanted = words(suffix, self.advance());
         let structure = (letter == "R").then(|| self.structure()).transpose()?;
         if wanted.is_none() {
@@ -172,8 +210,9 @@ impl Reader<'_> {
             _ => return Err(self.expected("`=?` or a threshold such as `>=0.9`")),
         };
         self.position += if relation.is_some() { 1 } else { 2 };
-        let threshold =
-            relation.map(|relation| self.arithmetic().map(|node| (relation, node))).transpose()?;
+        let threshold = relation
+            .map(|relation| self.arithmetic().map(|node| (relation, node)))
+            .transpose()?;
         self.expect("[")?;
         let bracketed = self.at_bracketed_path() && self.eat("(");
         let path = match structure {
@@ -188,7 +227,11 @@ impl Reader<'_> {
                 .refuse("the old filter `{...}`")
                 .help("write filter(min, PROPERTY, STATES) or filter(max, ...)")),
             "|" | "||" => Err(self.refuse("the conditional probability `||`")),
-            _ => self.expect("]").map(|_| Operator::Measure { aims: wanted, threshold, path }),
+            _ => self.expect("]").map(|_| Operator::Measure {
+                aims: wanted,
+                threshold,
+                path,
+            }),
         }
     }
 
@@ -201,14 +244,21 @@ impl Reader<'_> {
             None => Structure::Numbered(self.arithmetic()?),
         };
         self.expect("}")?;
-        if self.at("/") { Err(self.refuse("the ratio of two rewards")) } else { Ok(structure) }
+        if self.at("/") {
+            Err(self.refuse("the ratio of two rewards"))
+        } else {
+            Ok(structure)
+        }
     }
 
     fn steps(&mut self) -> Result<Option<Steps>> {
         match self.spelling(0) {
             relation @ ("<=" | "<") => {
                 self.advance();
-                Ok(Some(Steps { limit: self.arithmetic()?, strict: relation == "<" }))
+                Ok(Some(Steps {
+                    limit: self.arithmetic()?,
+                    strict: relation == "<",
+                }))
             }
             ">=" | ">" | "=" | "[" => Err(self.refuse("a lower bound on the steps")),
             "{" | "^" => Err(self.refuse("a bound on a reward along the path")),
@@ -228,16 +278,27 @@ impl Reader<'_> {
         match self.spelling(0) {
             word @ ("U" | "W") => {
                 self.advance();
-                Ok(Path::Until { left, weak: word == "W", steps: self.steps()?, right: self.expression()? })
+                Ok(Path::Until {
+                    left,
+                    weak: word == "W",
+                    steps: self.steps()?,
+                    right: self.expression()?,
+                })
             }
-            "R" => Err(self.refuse("the release operator `R`").help("write `a R b` as `b W (a & b)`")),
-            _ => Err(self.expected("`U` or `W`").help("a path is `X a`, `F a`, `G a`, `a U b` or `a W b`")),
+            "R" => Err(self
+                .refuse("the release operator `R`")
+                .help("write `a R b` as `b W (a & b)`")),
+            _ => Err(self
+                .expected("`U` or `W`")
+                .help("a path is `X a`, `F a`, `G a`, `a U b` or `a W b`")),
         }
     }
 
     fn reward_path(&mut self, structure: Structure) -> Result<Path> {
         match (self.spelling(0), self.spelling(1)) {
-            ("F", "<=" | "<" | ">=" | ">" | "=" | "[") => Err(self.refuse("a step bound on `F` under `R`")),
+            ("F", "<=" | "<" | ">=" | ">" | "=" | "[") => {
+                Err(self.refuse("a step bound on `F` under `R`"))
+            }
             ("F", "{" | "^") => Err(self.refuse("a bound on a reward along the path")),
             ("F", _) => {
                 self.advance();

@@ -7,10 +7,11 @@
 use std::fmt::Write;
 
 use super::names::{Names, Reach};
+use crate::model::Header;
 use crate::prism::syntax::{Node, NodeKind};
-use crate::prism::{Function, Text};
+use crate::program::Function;
 use crate::source::{Body, Source};
-use crate::store::Header;
+use crate::text::Text;
 
 /// The label that keeps initial states apart, which `init` itself does not. The digits keep it
 /// clear of the names that users choose.
@@ -26,7 +27,10 @@ pub(super) fn short_label_marks_initial(source: &Source) -> bool {
     else {
         return false;
     };
-    model.states().map(|state| model.tag(state)).all(|tag| tag.initial == tag.labels.contains(&label))
+    model
+        .states()
+        .map(|state| model.tag(state))
+        .all(|tag| tag.initial == tag.labels.contains(&label))
 }
 
 fn label_of(key: &str) -> String {
@@ -41,10 +45,17 @@ impl Names<'_> {
 
     /// Why the label that version 0.1 made for this expression cannot be trusted, if `header` has it.
     /// It is asked only when `header` lacks [`Self::label_for`].
-    pub(super) fn ambiguity(&self, node: &Node, text: &Text, header: &Header) -> Option<&'static str> {
+    pub(super) fn ambiguity(
+        &self,
+        node: &Node,
+        text: &Text,
+        header: &Header,
+    ) -> Option<&'static str> {
         let written = self.key(node, text, Reach::Written);
         if header.label(&label_of(&written)).is_some() {
-            return Some("it records the text of a value given with -c, and not the constants named there");
+            return Some(
+                "it records the text of a value given with -c, and not the constants named there",
+            );
         }
         // A last operand comes right after its operator, so this makes each chain one run.
         let mut flat = written;
@@ -53,7 +64,9 @@ impl Names<'_> {
                 flat.remove(at + op.len() + 1);
             }
         }
-        header.label(&label_of(&flat)).map(|_| "it was made with a chain of `=>` or `^` grouped to the left")
+        header
+            .label(&label_of(&flat))
+            .map(|_| "it was made with a chain of `=>` or `^` grouped to the left")
     }
 
     fn key(&self, node: &Node, text: &Text, reach: Reach) -> String {
@@ -62,15 +75,24 @@ impl Names<'_> {
             let _ = match &node.kind {
                 NodeKind::Literal(kind, value) => write!(key, "{kind} {}", value.number()),
                 NodeKind::Name(span) => {
-                    write!(key, "{}={}", text.slice(*span), self.given(text.slice(*span)).unwrap_or_default())
+                    write!(
+                        key,
+                        "{}={}",
+                        text.slice(*span),
+                        self.given(text.slice(*span)).unwrap_or_default()
+                    )
                 }
                 NodeKind::Label(span) => write!(key, "\"{}\"", text.slice(*span)),
                 NodeKind::Extension(_) => write!(key, "P"),
-                NodeKind::Unary(op, _) | NodeKind::Call(_, Function::Unary(op), _) => write!(key, "{op:?}"),
-                NodeKind::Call(_, Function::Binary(op), arguments) => {
-                    arguments[1..].iter().try_for_each(|_| write!(key, "{op:?} "))
+                NodeKind::Unary(op, _) | NodeKind::Call(_, Function::Unary(op), _) => {
+                    write!(key, "{op:?}")
                 }
-                NodeKind::Fold(_, rest) => rest.iter().try_for_each(|(op, _)| write!(key, "{op:?} ")),
+                NodeKind::Call(_, Function::Binary(op), arguments) => arguments[1..]
+                    .iter()
+                    .try_for_each(|_| write!(key, "{op:?} ")),
+                NodeKind::Fold(_, rest) => {
+                    rest.iter().try_for_each(|(op, _)| write!(key, "{op:?} "))
+                }
                 NodeKind::And(operands) => write!(key, "&{}", operands.len()),
                 NodeKind::Or(operands) => write!(key, "|{}", operands.len()),
                 NodeKind::Cases(cases, _) => write!(key, "?{}", cases.len()),

@@ -42,7 +42,7 @@ mod options;
 mod plan;
 mod properties;
 mod run;
-mod solver;
+
 mod syntax;
 mod tables;
 
@@ -94,12 +94,21 @@ pub fn check(
     context: &Context,
 ) -> Result<Checked> {
     let wishes = Wishes {
-        reduction: ReduceOptions { engine: options.engine, ..Default::default() },
+        reduction: ReduceOptions {
+            engine: options.engine,
+            ..Default::default()
+        },
         nature: options.nature,
         ..Default::default()
     };
     let mut plan = Plan::new(source, properties, options.semantics, wishes, context)?;
-    let Run { results, subject, .. } = plan.run(options, false, context)?;
-    let report = if let Some(Subject::Quotient(reduction)) = subject { Some(reduction.report) } else { None };
+    let Run {
+        results, subject, ..
+    } = plan.run(options, false, context)?;
+    let report = if let Some(Subject::Quotient(reduction)) = subject {
+        Some(reduction.report)
+    } else {
+        None
+    };
     Ok(Checked { results, report })
 }

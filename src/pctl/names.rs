@@ -7,9 +7,11 @@ use super::Properties;
 use super::syntax::Sheet;
 use crate::error::{Error, Result};
 use crate::intern::Map;
+use crate::model::Header;
+use crate::prism::Scope;
 use crate::prism::syntax::{Node, NodeKind};
-use crate::prism::{Scope, Span, Text, Type};
-use crate::store::Header;
+use crate::program::Type;
+use crate::text::{Span, Text};
 
 /// Which definitions a walk enters.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -56,8 +58,10 @@ impl<'a> Names<'a> {
             for label in &sheet.labels {
                 let name = sheet.text.slice(label.name);
                 if name == "init" || name == "deadlock" || header.label(name).is_some() {
-                    let error =
-                        sheet.text.error(label.name, format!("the model already has the label \"{name}\""));
+                    let error = sheet.text.error(
+                        label.name,
+                        format!("the model already has the label \"{name}\""),
+                    );
                     return Err(error.help("give this one another name"));
                 }
                 names.declare_quoted(sheet, label.name, Ok(&label.body))?;
@@ -69,16 +73,23 @@ impl<'a> Names<'a> {
             if let Some(span) = item.name {
                 let name = sheet.text.slice(span);
                 if seen.contains(&name) {
-                    let error = sheet.text.error(span, format!("the name \"{name}\" is declared twice"));
+                    let error = sheet
+                        .text
+                        .error(span, format!("the name \"{name}\" is declared twice"));
                     return Err(error.help("give this property another name"));
                 }
                 seen.push(name);
             }
             let is_label = |name: &str| {
                 let declares = |sheet: &Arc<Sheet>| {
-                    sheet.labels.iter().any(|label| sheet.text.slice(label.name) == name)
+                    sheet
+                        .labels
+                        .iter()
+                        .any(|label| sheet.text.slice(label.name) == name)
                 };
-                name == "init" || header.label(name).is_some() || properties.sheets.iter().any(declares)
+                name == "init"
+                    || header.label(name).is_some()
+                    || properties.sheets.iter().any(declares)
             };
             if let Some(name) = item.name.filter(|&name| !is_label(sheet.text.slice(name))) {
                 names.declare_quoted(sheet, name, item.body.as_ref())?;
@@ -91,8 +102,16 @@ impl<'a> Names<'a> {
         let text = &sheet.text;
         for constant in &sheet.constants {
             let name = text.slice(constant.name);
-            let given: Vec<_> = self.given.iter().filter(|(other, _)| other == name).cloned().collect();
-            match self.scope.declare_constants(std::slice::from_ref(constant), text, &given) {
+            let given: Vec<_> = self
+                .given
+                .iter()
+                .filter(|(other, _)| other == name)
+                .cloned()
+                .collect();
+            match self
+                .scope
+                .declare_constants(std::slice::from_ref(constant), text, &given)
+            {
                 Err(error) if constant.value.is_none() && given.is_empty() => {
                     self.missing.push((name, error))
                 }
@@ -128,14 +147,22 @@ impl<'a> Names<'a> {
         let mut missing = None;
         self.walk(node, text, Reach::Given, |node, text| {
             if let NodeKind::Name(span) = node.kind {
-                missing = missing.or(self.missing.iter().find(|(name, _)| *name == text.slice(span)));
+                missing = missing.or(self
+                    .missing
+                    .iter()
+                    .find(|(name, _)| *name == text.slice(span)));
             }
         });
         missing.map_or(Ok(()), |(_, error)| Err(error.clone()))
     }
 
     /// The value of a constant expression.
-    pub(super) fn number(&self, node: &Node, text: &Text, wanted: Type) -> Result<crate::number::Number> {
+    pub(super) fn number(
+        &self,
+        node: &Node,
+        text: &Text,
+        wanted: Type,
+    ) -> Result<crate::number::Number> {
         self.require_values(node, text)?;
         Ok(self.scope.value(node, text, wanted)?.number())
     }
@@ -148,25 +175,41 @@ impl<'a> Names<'a> {
         is_wanted: &impl Fn(&str) -> bool,
     ) -> Option<Span> {
         match node.kind {
-            NodeKind::Name(span) => Some(span)
-                .filter(|&span| !self.scope.has_name(text.slice(span)) && is_wanted(text.slice(span))),
-            _ => node.children().into_iter().find_map(|child| self.undeclared(child, text, is_wanted)),
+            NodeKind::Name(span) => Some(span).filter(|&span| {
+                !self.scope.has_name(text.slice(span)) && is_wanted(text.slice(span))
+            }),
+            _ => node
+                .children()
+                .into_iter()
+                .find_map(|child| self.undeclared(child, text, is_wanted)),
         }
     }
 
     /// The value that `-c` gives to `name`, as text.
     pub(super) fn given(&self, name: &str) -> Option<&str> {
-        self.given.iter().find(|(other, _)| other == name).map(|(_, value)| value.as_str())
+        self.given
+            .iter()
+            .find(|(other, _)| other == name)
+            .map(|(_, value)| value.as_str())
     }
 
     /// Whether `node` names a constant or formula of the properties.
     fn mentions_own(&self, node: &Node, text: &Text) -> bool {
         matches!(node.kind, NodeKind::Name(span) if self.own.contains(&text.slice(span)))
-            || node.children().into_iter().any(|child| self.mentions_own(child, text))
+            || node
+                .children()
+                .into_iter()
+                .any(|child| self.mentions_own(child, text))
     }
 
     /// Visits `node`, its parts, and once each the definitions among the properties that they name.
-    pub(super) fn walk(&self, node: &Node, text: &Text, reach: Reach, mut visit: impl FnMut(&Node, &Text)) {
+    pub(super) fn walk(
+        &self,
+        node: &Node,
+        text: &Text,
+        reach: Reach,
+        mut visit: impl FnMut(&Node, &Text),
+    ) {
         let (mut pending, mut seen) = (vec![(node, text)], Map::default());
         while let Some((node, text)) = pending.pop() {
             visit(node, text);
@@ -175,7 +218,8 @@ impl<'a> Names<'a> {
                 && let name = text.slice(span)
                 && self.own.contains(&name)
                 && let Some((body, home)) = self.scope.definition(name)
-                && (self.given(name).is_none() || (reach == Reach::Given && self.mentions_own(body, home)))
+                && (self.given(name).is_none()
+                    || (reach == Reach::Given && self.mentions_own(body, home)))
                 && seen.insert(name, ()).is_none()
             {
                 pending.push((body, home));

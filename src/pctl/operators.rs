@@ -2,15 +2,16 @@
 
 use super::compile::{Compiler, position_of};
 use super::formula::{Formula, FormulaId, Kind, Measure, Question};
-use super::solver::{Aim, Aims};
 use super::syntax::{Fold, Operator, Path, Sheet, Steps, Structure, Words};
 use crate::error::{Error, Result};
 use crate::mode::Mode;
+use crate::model::ModelKind;
 use crate::number::Number;
 use crate::prism::syntax::{Node, NodeKind};
-use crate::prism::{Site, Span, Type};
+use crate::program::Type;
+use crate::solver::{Aim, Aims};
 use crate::source::Body;
-use crate::store::ModelKind;
+use crate::text::{Site, Span};
 
 /// The operator that `node` is, also when it only names a property that is one.
 fn outermost<'a>(
@@ -38,19 +39,37 @@ impl<'a> Compiler<'a> {
         if let Some(measure) = self.query(node, sheet)? {
             return Ok(Question::Value(measure));
         }
-        let Some((Operator::Filter { fold: fold @ (Fold::Min | Fold::Max), body, states }, _, sheet)) =
-            outermost(self, node, sheet)
+        let Some((
+            Operator::Filter {
+                fold: fold @ (Fold::Min | Fold::Max),
+                body,
+                states,
+            },
+            _,
+            sheet,
+        )) = outermost(self, node, sheet)
         else {
             return self.formula(node, sheet).map(Question::Holds);
         };
         let measure = self.query(body, sheet)?.ok_or_else(|| {
-            let error = sheet
-                .text
-                .error(body.span, "a filter with min or max of anything but a query is not supported");
-            error.help("put a query such as Pmax=? [ ... ] here; a condition goes with forall or exists")
+            let error = sheet.text.error(
+                body.span,
+                "a filter with min or max of anything but a query is not supported",
+            );
+            error.help(
+                "put a query such as Pmax=? [ ... ] here; a condition goes with forall or exists",
+            )
         })?;
-        let aim = if *fold == Fold::Min { Aim::Min } else { Aim::Max };
-        Ok(Question::Extreme(aim, measure, self.range(states.as_ref(), sheet)?))
+        let aim = if *fold == Fold::Min {
+            Aim::Min
+        } else {
+            Aim::Max
+        };
+        Ok(Question::Extreme(
+            aim,
+            measure,
+            self.range(states.as_ref(), sheet)?,
+        ))
     }
 
     /// Whether both the scheduler and nature have a say, so that one word leaves something open.
@@ -60,17 +79,29 @@ impl<'a> Compiler<'a> {
 
     /// With one player, one word is that player's aim.
     fn aims(&self, Words { first, second, .. }: Words) -> Aims {
-        let implied = if self.has_two_players() { self.nature.aim(first) } else { first };
-        Aims { scheduler: first, nature: second.unwrap_or(implied) }
+        let implied = if self.has_two_players() {
+            self.nature.aim(first)
+        } else {
+            first
+        };
+        Aims {
+            scheduler: first,
+            nature: second.unwrap_or(implied),
+        }
     }
 
     /// The text at `span` with nature's aim after each lone word, if that adds anything.
     pub(super) fn spelled_out(&self, span: Span, sheet: &Sheet) -> Option<String> {
-        let lone = sheet.operators.iter().filter_map(|operator| match operator {
-            Operator::Measure { aims, .. } => aims.filter(|words| words.second.is_none()),
-            Operator::Filter { .. } => None,
-        });
-        let mut lone: Vec<Words> = lone.filter(|words| (span.start..span.end).contains(&words.end)).collect();
+        let lone = sheet
+            .operators
+            .iter()
+            .filter_map(|operator| match operator {
+                Operator::Measure { aims, .. } => aims.filter(|words| words.second.is_none()),
+                Operator::Filter { .. } => None,
+            });
+        let mut lone: Vec<Words> = lone
+            .filter(|words| (span.start..span.end).contains(&words.end))
+            .collect();
         if lone.is_empty() || !self.has_two_players() {
             return None;
         }
@@ -84,16 +115,29 @@ impl<'a> Compiler<'a> {
 
     /// The measure of `node`, if it is a query with `=?`.
     fn query(&mut self, node: &'a Node, sheet: &'a Sheet) -> Result<Option<Measure>> {
-        let Some((Operator::Measure { aims, threshold: None, path }, span, sheet)) =
-            outermost(self, node, sheet)
+        let Some((
+            Operator::Measure {
+                aims,
+                threshold: None,
+                path,
+            },
+            span,
+            sheet,
+        )) = outermost(self, node, sheet)
         else {
             return Ok(None);
         };
         let aims = match (aims, self.header.kind, self.header.intervals) {
             (Some(words), ..) => self.aims(*words),
-            (None, ModelKind::Dtmc, false) => Aims { scheduler: Aim::Min, nature: Aim::Min },
+            (None, ModelKind::Dtmc, false) => Aims {
+                scheduler: Aim::Min,
+                nature: Aim::Min,
+            },
             (None, kind, intervals) => {
-                let message = format!("the value depends on how the {} is resolved", self.header.type_name());
+                let message = format!(
+                    "the value depends on how the {} is resolved",
+                    self.header.type_name()
+                );
                 return Err(sheet.text.error(span, message).help(match (kind, intervals) {
                     (ModelKind::Mdp, true) => {
                         "put minmin, minmax, maxmin or maxmax before `=?`: the scheduler's aim, then nature's"
@@ -113,22 +157,38 @@ impl<'a> Compiler<'a> {
         sheet: &'a Sheet,
     ) -> Result<FormulaId> {
         let formula = match operator {
-            Operator::Measure { aims, threshold: Some((relation, node)), path } => {
+            Operator::Measure {
+                aims,
+                threshold: Some((relation, node)),
+                path,
+            } => {
                 let threshold = self.names.number(node, &sheet.text, Type::Double)?;
                 let aims = aims.map_or(self.semantics.aims(*relation), |words| self.aims(words));
                 let measure = self.measure(aims, path, span, sheet)?;
-                if measure.structure().is_none() && (threshold.is_negative() || threshold > Number::ONE) {
-                    let error =
-                        sheet.text.error(node.span, format!("the threshold {threshold} is no probability"));
+                if measure.structure().is_none()
+                    && (threshold.is_negative() || threshold > Number::ONE)
+                {
+                    let error = sheet.text.error(
+                        node.span,
+                        format!("the threshold {threshold} is no probability"),
+                    );
                     return Err(error.help("it must be from 0 to 1"));
                 }
                 Formula::Compare(measure, *relation, threshold)
             }
-            Operator::Filter { fold: Fold::Forall, body, states } => Formula::Forall {
+            Operator::Filter {
+                fold: Fold::Forall,
+                body,
+                states,
+            } => Formula::Forall {
                 body: self.formula(body, sheet)?,
                 states: self.range(states.as_ref(), sheet)?,
             },
-            Operator::Filter { fold: Fold::Exists, body, states } => {
+            Operator::Filter {
+                fold: Fold::Exists,
+                body,
+                states,
+            } => {
                 let none = Formula::Forall {
                     body: self.negation(body, sheet)?,
                     states: self.range(states.as_ref(), sheet)?,
@@ -136,7 +196,9 @@ impl<'a> Compiler<'a> {
                 Formula::Not(self.add(none))
             }
             Operator::Measure { .. } | Operator::Filter { .. } => {
-                let error = sheet.text.error(span, "this is a number, where a condition is needed");
+                let error = sheet
+                    .text
+                    .error(span, "this is a number, where a condition is needed");
                 return Err(error.help("inside another formula, give a threshold: P>=0.5 [ ... ]"));
             }
         };
@@ -147,22 +209,36 @@ impl<'a> Compiler<'a> {
     fn range(&mut self, states: Option<&Node>, sheet: &'a Sheet) -> Result<FormulaId> {
         match states {
             None => Ok(self.add(Formula::Constant(true))),
-            Some(&Node { kind: NodeKind::Label(name), .. }) if sheet.text.slice(name) == "init" => {
-                Ok(self.add(Formula::Initial))
-            }
+            Some(&Node {
+                kind: NodeKind::Label(name),
+                ..
+            }) if sheet.text.slice(name) == "init" => Ok(self.add(Formula::Initial)),
             Some(node) => self.formula(node, sheet),
         }
     }
 
-    fn measure(&mut self, aims: Aims, path: &Path, span: Span, sheet: &'a Sheet) -> Result<Measure> {
+    fn measure(
+        &mut self,
+        aims: Aims,
+        path: &Path,
+        span: Span,
+        sheet: &'a Sheet,
+    ) -> Result<Measure> {
         let steps = |this: &Self, steps: &Option<Steps>| {
-            steps.as_ref().map(|steps| this.steps(steps, sheet)).transpose()
+            steps
+                .as_ref()
+                .map(|steps| this.steps(steps, sheet))
+                .transpose()
         };
         let kind = match path {
             Path::Next(node) => Kind::Next(self.formula(node, sheet)?),
             Path::Eventually(limit, node) | Path::Always(limit, node) => {
                 let negated = matches!(path, Path::Always(..));
-                let goal = if negated { self.negation(node, sheet)? } else { self.formula(node, sheet)? };
+                let goal = if negated {
+                    self.negation(node, sheet)?
+                } else {
+                    self.formula(node, sheet)?
+                };
                 Kind::Until {
                     allowed: self.add(Formula::Constant(true)),
                     goal,
@@ -170,15 +246,35 @@ impl<'a> Compiler<'a> {
                     negated,
                 }
             }
-            Path::Until { left, weak: false, steps: limit, right } => {
+            Path::Until {
+                left,
+                weak: false,
+                steps: limit,
+                right,
+            } => {
                 let (allowed, goal) = (self.formula(left, sheet)?, self.formula(right, sheet)?);
-                Kind::Until { allowed, goal, steps: steps(self, limit)?, negated: false }
+                Kind::Until {
+                    allowed,
+                    goal,
+                    steps: steps(self, limit)?,
+                    negated: false,
+                }
             }
             // `a W b` fails exactly on the paths of `!b U (!a & !b)`.
-            Path::Until { left, weak: true, steps: limit, right } => {
+            Path::Until {
+                left,
+                weak: true,
+                steps: limit,
+                right,
+            } => {
                 let (broken, allowed) = (self.negation(left, sheet)?, self.negation(right, sheet)?);
                 let goal = self.add(Formula::And(vec![broken, allowed]));
-                Kind::Until { allowed, goal, steps: steps(self, limit)?, negated: true }
+                Kind::Until {
+                    allowed,
+                    goal,
+                    steps: steps(self, limit)?,
+                    negated: true,
+                }
             }
             Path::Total(structure, node) => Kind::Total {
                 structure: self.structure(structure, span, sheet)?,
@@ -189,7 +285,11 @@ impl<'a> Compiler<'a> {
                 steps: self.steps(limit, sheet)?,
             },
         };
-        let measure = Measure { aims, kind, site: Site::new(&sheet.text, span) };
+        let measure = Measure {
+            aims,
+            kind,
+            site: Site::new(&sheet.text, span),
+        };
         self.require_mode(&measure).map(|()| measure)
     }
 
@@ -197,17 +297,25 @@ impl<'a> Compiler<'a> {
     fn require_mode(&self, measure: &Measure) -> Result<()> {
         let needed = measure.mode();
         let fails = |mode: &Mode| self.header.kind == ModelKind::Mdp && !mode.covers(needed);
-        let query = format!("{}{}", measure.aims.scheduler.word(), measure.aims.nature.word());
+        let query = format!(
+            "{}{}",
+            measure.aims.scheduler.word(),
+            measure.aims.nature.word()
+        );
         if let Some(mode) = self.header.quotient.filter(fails) {
-            let error = measure
-                .site
-                .error(format!("this model is a {mode} quotient, which does not preserve {query} values"));
+            let error = measure.site.error(format!(
+                "this model is a {mode} quotient, which does not preserve {query} values"
+            ));
             Err(error.help(format!(
                 "reduce the original model with --mode {needed} or --mode both, or check it directly"
             )))
         } else if let Some(mode) = self.mode.filter(fails) {
-            let error = measure.site.error(format!("--mode {mode} does not preserve {query} values"));
-            Err(error.help(format!("leave --mode out, or use --mode {needed} or --mode both")))
+            let error = measure
+                .site
+                .error(format!("--mode {mode} does not preserve {query} values"));
+            Err(error.help(format!(
+                "leave --mode out, or use --mode {needed} or --mode both"
+            )))
         } else {
             Ok(())
         }
@@ -220,8 +328,14 @@ impl<'a> Compiler<'a> {
             .to_i64()
             .and_then(|given| u64::try_from(given).ok()?.checked_sub((*strict).into()));
         steps.ok_or_else(|| {
-            let error = sheet.text.error(limit.span, format!("the step bound {given} is out of range"));
-            error.help(format!("it must be at least {} and below 2^63", u8::from(*strict)))
+            let error = sheet.text.error(
+                limit.span,
+                format!("the step bound {given} is out of range"),
+            );
+            error.help(format!(
+                "it must be at least {} and below 2^63",
+                u8::from(*strict)
+            ))
         })
     }
 
@@ -230,9 +344,14 @@ impl<'a> Compiler<'a> {
         let (number, span) = match structure {
             Structure::Named(span) => {
                 let unknown = || {
-                    Error::unknown("reward structure", text.slice(*span), known.iter().map(String::as_str))
+                    Error::unknown(
+                        "reward structure",
+                        text.slice(*span),
+                        known.iter().map(String::as_str),
+                    )
                 };
-                return position_of(text.slice(*span), known).ok_or_else(|| unknown().at(text.place(*span)));
+                return position_of(text.slice(*span), known)
+                    .ok_or_else(|| unknown().at(text.place(*span)));
             }
             Structure::First => (Number::ONE, operator),
             Structure::Numbered(node) => {
@@ -244,10 +363,15 @@ impl<'a> Compiler<'a> {
                 (number?, node.span)
             }
         };
-        let index =
-            number.numerator().to_i64().and_then(|number| usize::try_from(number).ok()?.checked_sub(1));
+        let index = number
+            .numerator()
+            .to_i64()
+            .and_then(|number| usize::try_from(number).ok()?.checked_sub(1));
         let index = index.filter(|&index| index < known.len()).ok_or_else(|| {
-            let error = text.error(span, format!("the model has no reward structure number {number}"));
+            let error = text.error(
+                span,
+                format!("the model has no reward structure number {number}"),
+            );
             error.help(format!("it has {}, and they count from 1", known.len()))
         })?;
         self.numbered = self.numbered.max(index + 1);
@@ -258,7 +382,10 @@ impl<'a> Compiler<'a> {
     /// In a PRISM program the order of the structures is the author's. In an export it need not be.
     fn warn_of_position(&mut self, index: usize) {
         let known = &self.header.rewards;
-        if known.len() > 1 && matches!(self.source.body, Body::Listed { .. }) && !known[index].is_empty() {
+        if known.len() > 1
+            && matches!(self.source.body, Body::Listed { .. })
+            && !known[index].is_empty()
+        {
             self.warn(format!(
                 "reward structure {} of the {} in this file is \"{name}\"; exporters reorder them, so name the \
                  one that is meant, as in R{{\"{name}\"}}",

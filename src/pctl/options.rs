@@ -3,10 +3,10 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::solver::{Aim, Aims};
 use super::syntax::Relation;
+use crate::engine::Engine;
 use crate::error::{Error, Result};
-use crate::reduce::Engine;
+use crate::solver::{Aim, Aims};
 
 /// Who must achieve a threshold such as `P>=0.9`. The same goes for `R`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -24,7 +24,12 @@ pub enum Semantics {
 }
 
 impl Semantics {
-    pub(crate) const ALL: [Self; 4] = [Self::Forall, Self::Exists, Self::Controller, Self::Parameter];
+    pub(crate) const ALL: [Self; 4] = [
+        Self::Forall,
+        Self::Exists,
+        Self::Controller,
+        Self::Parameter,
+    ];
 
     pub(crate) fn name(self) -> &'static str {
         match self {
@@ -38,8 +43,11 @@ impl Semantics {
     /// The query whose value decides the threshold. Both players have optimal strategies, and the
     /// game is determined, so each quantifier is a minimum or a maximum.
     pub(super) fn aims(self, relation: Relation) -> Aims {
-        let helps =
-            if matches!(relation, Relation::AtLeast | Relation::Greater) { Aim::Max } else { Aim::Min };
+        let helps = if matches!(relation, Relation::AtLeast | Relation::Greater) {
+            Aim::Max
+        } else {
+            Aim::Min
+        };
         let aim = |helping| if helping { helps } else { helps.opposite() };
         Aims {
             scheduler: aim(matches!(self, Self::Exists | Self::Controller)),
@@ -58,7 +66,9 @@ impl FromStr for Semantics {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
-        let found = Self::ALL.into_iter().find(|semantics| semantics.name() == name);
+        let found = Self::ALL
+            .into_iter()
+            .find(|semantics| semantics.name() == name);
         found.ok_or_else(|| Error::unknown("semantics", name, Self::ALL.map(Self::name)))
     }
 }
@@ -144,7 +154,10 @@ impl CheckOptions {
         if (1e-15..1.0).contains(&self.precision) {
             return Ok(());
         }
-        let error = Error::input(format!("the precision {:e} is out of range", self.precision));
+        let error = Error::input(format!(
+            "the precision {:e} is out of range",
+            self.precision
+        ));
         Err(error.help("it is a relative gap between two doubles: at least 1e-15 and below 1"))
     }
 }

@@ -8,11 +8,13 @@ use super::names::Names;
 use super::{Nature, Properties, Semantics};
 use crate::error::{Error, ErrorKind, Result};
 use crate::mode::Mode;
-use crate::prism::{BinaryOp, Expr, Initial, Located, Site, Value, one_line};
+use crate::model::{ModelKind, Selection};
+use crate::prism::one_line;
+use crate::program::{BinaryOp, Expr, Initial, Located, Value};
 use crate::reduce::ReduceOptions;
 use crate::source::{Body, Source};
-use crate::store::{ModelKind, Selection};
 use crate::system::Context;
+use crate::text::Site;
 
 /// What the user asks of the reduction beyond what the properties need.
 #[derive(Default)]
@@ -37,19 +39,34 @@ pub(super) struct Entry {
 impl Entry {
     /// The formulas that it depends on; none if it was refused.
     fn parts<'a>(&self, formulas: &'a [Formula]) -> Vec<&'a Formula> {
-        let ids = self.question.iter().flat_map(|question| question.formulas(formulas));
+        let ids = self
+            .question
+            .iter()
+            .flat_map(|question| question.formulas(formulas));
         ids.map(|id| &formulas[id.index()]).collect()
     }
 
     fn labels<'a>(&self, formulas: &'a [Formula]) -> Vec<&'a str> {
-        let name =
-            |formula: &'a Formula| if let Formula::Label(name) = formula { Some(&**name) } else { None };
+        let name = |formula: &'a Formula| {
+            if let Formula::Label(name) = formula {
+                Some(&**name)
+            } else {
+                None
+            }
+        };
         self.parts(formulas).into_iter().filter_map(name).collect()
     }
 
     fn measures<'a>(&'a self, formulas: &'a [Formula]) -> impl Iterator<Item = &'a Measure> {
-        let outermost = self.question.iter().filter_map(|question| question.measure(formulas));
-        outermost.chain(self.parts(formulas).into_iter().filter_map(Formula::measure))
+        let outermost = self
+            .question
+            .iter()
+            .filter_map(|question| question.measure(formulas));
+        outermost.chain(
+            self.parts(formulas)
+                .into_iter()
+                .filter_map(Formula::measure),
+        )
     }
 }
 
@@ -97,7 +114,9 @@ impl Plan {
         for (sheet, item) in properties.asked() {
             let body = item.body.as_ref().map_err(Error::clone);
             let question = body.and_then(|body| compiler.question(body, sheet));
-            let read_as = compiler.spelled_out(item.span, sheet).filter(|_| question.is_ok());
+            let read_as = compiler
+                .spelled_out(item.span, sheet)
+                .filter(|_| question.is_ok());
             entries.push(Entry {
                 text: one_line(sheet.text.slice(item.span)),
                 read_as: read_as.as_deref().map(one_line),
@@ -105,36 +124,68 @@ impl Plan {
                 question,
             });
         }
-        compiler.warnings.iter().for_each(|warning| context.warn(warning));
+        compiler
+            .warnings
+            .iter()
+            .for_each(|warning| context.warn(warning));
 
         let (mut source, mut added) = (loaded.clone(), Vec::new());
         for entry in &mut entries {
-            let add =
-                |name| add_label(&mut source, name, &compiler, context).map(|label| added.extend(label));
-            match entry.labels(&compiler.formulas).into_iter().try_for_each(add) {
+            let add = |name| {
+                add_label(&mut source, name, &compiler, context).map(|label| added.extend(label))
+            };
+            match entry
+                .labels(&compiler.formulas)
+                .into_iter()
+                .try_for_each(add)
+            {
                 Err(error) if error.kind() == ErrorKind::Input => entry.question = Err(error),
                 other => other?,
             }
         }
         let mut labels = wishes.reduction.labels.clone().unwrap_or_default();
-        labels.extend(entries.iter().flat_map(|entry| entry.labels(&compiler.formulas)).map(str::to_owned));
-        let measures: Vec<&Measure> =
-            entries.iter().flat_map(|entry| entry.measures(&compiler.formulas)).collect();
-        let mut selection =
-            source.selection(Some(&labels), Some(wishes.reduction.rewards.as_deref().unwrap_or_default()))?;
-        selection.rewards.extend(measures.iter().filter_map(|measure| measure.structure()));
-        selection.rewards.extend(if wishes.saved { 0..compiler.numbered } else { 0..0 });
+        labels.extend(
+            entries
+                .iter()
+                .flat_map(|entry| entry.labels(&compiler.formulas))
+                .map(str::to_owned),
+        );
+        let measures: Vec<&Measure> = entries
+            .iter()
+            .flat_map(|entry| entry.measures(&compiler.formulas))
+            .collect();
+        let mut selection = source.selection(
+            Some(&labels),
+            Some(wishes.reduction.rewards.as_deref().unwrap_or_default()),
+        )?;
+        selection
+            .rewards
+            .extend(measures.iter().filter_map(|measure| measure.structure()));
+        selection.rewards.extend(if wishes.saved {
+            0..compiler.numbered
+        } else {
+            0..0
+        });
         selection.rewards.sort_unstable();
         selection.rewards.dedup();
 
-        let needed =
-            measures.iter().map(|measure| measure.mode()).reduce(|a, b| if a == b { a } else { Mode::Both });
+        let needed = measures
+            .iter()
+            .map(|measure| measure.mode())
+            .reduce(|a, b| if a == b { a } else { Mode::Both });
         // Without choices any mode will do, and a quotient can be reduced again only within its own.
-        let needed = needed.filter(|_| header.kind == ModelKind::Mdp).or(header.quotient);
+        let needed = needed
+            .filter(|_| header.kind == ModelKind::Mdp)
+            .or(header.quotient);
         let mode = wishes.mode.or(needed).unwrap_or(Mode::Cooperative);
         Ok(Self {
             source: source.select(&selection),
-            reduction: ReduceOptions { mode, labels: None, rewards: None, ..wishes.reduction },
+            reduction: ReduceOptions {
+                mode,
+                labels: None,
+                rewards: None,
+                ..wishes.reduction
+            },
             added,
             entries,
             formulas: compiler.formulas,
@@ -145,7 +196,11 @@ impl Plan {
     /// Takes an `error` from building the model. If it is the fault of an added label in some state,
     /// the label goes and the properties that use it are refused. Any other error is passed on.
     pub(super) fn absorb(&mut self, error: Error) -> Result<()> {
-        let Some(position) = self.added.iter().position(|added| added.site.is_place_of(&error)) else {
+        let Some(position) = self
+            .added
+            .iter()
+            .position(|added| added.site.is_place_of(&error))
+        else {
             return Err(error);
         };
         let Added { label, .. } = self.added.remove(position);
@@ -156,26 +211,36 @@ impl Plan {
         }
         let header = self.source.header();
         let mut kept = Selection::all(header);
-        kept.labels.retain(|&other| Some(other) != header.label(&label));
+        kept.labels
+            .retain(|&other| Some(other) != header.label(&label));
         self.source = self.source.select(&kept);
         Ok(())
     }
 
     /// The error of each property that was refused.
     pub(crate) fn refusals(&self) -> impl Iterator<Item = &Error> {
-        self.entries.iter().filter_map(|entry| entry.question.as_ref().err())
+        self.entries
+            .iter()
+            .filter_map(|entry| entry.question.as_ref().err())
     }
 
     /// Fails if a property is not one whose optimal scheduler needs no memory.
     pub(crate) fn require_unbounded(&self) -> Result<()> {
-        let mut questions =
-            self.entries.iter().filter_map(|entry| Some((entry, entry.question.as_ref().ok()?)));
-        match questions
-            .find(|(_, question)| !question.measure(&self.formulas).is_some_and(Measure::is_unbounded))
-        {
+        let mut questions = self
+            .entries
+            .iter()
+            .filter_map(|entry| Some((entry, entry.question.as_ref().ok()?)));
+        match questions.find(|(_, question)| {
+            !question
+                .measure(&self.formulas)
+                .is_some_and(Measure::is_unbounded)
+        }) {
             None => Ok(()),
-            Some((entry, _)) => Err(Error::input(format!("there is no policy for `{}`", entry.text))
-                .help("--policy needs one P with U, W, F or G, or one R with F, and no step bound")),
+            Some((entry, _)) => Err(Error::input(format!(
+                "there is no policy for `{}`",
+                entry.text
+            ))
+            .help("--policy needs one P with U, W, F or G, or one R with F, and no step bound")),
         }
     }
 }
@@ -200,7 +265,11 @@ fn add_label(
             ("\"init\"".to_owned(), site.clone())
         }
     };
-    Ok(Some(Added { label: name.to_owned(), expression, site }))
+    Ok(Some(Added {
+        label: name.to_owned(),
+        expression,
+        site,
+    }))
 }
 
 /// Adds a label that holds in the initial states.
@@ -220,12 +289,16 @@ fn label_initial(source: &mut Source, name: &str, site: Site, context: &Context)
             let condition = match &program.initial {
                 Initial::Where(condition) => condition.clone(),
                 Initial::State(state) => Located {
-                    expr: Expr::And(layout.ids().map(|id| equals(id, layout.get(state, id))).collect()),
+                    expr: Expr::And(
+                        layout
+                            .ids()
+                            .map(|id| equals(id, layout.get(state, id)))
+                            .collect(),
+                    ),
                     site,
                 },
             };
-            program.labels.push(Some(condition));
-            program.header.labels.push(name.to_owned());
+            program.add_label(name, condition);
         }
     }
     Ok(())

@@ -7,8 +7,8 @@ use super::grammar;
 use super::syntax::{Item, Sheet};
 use crate::error::{Error, Result};
 use crate::formats::read_text;
-use crate::prism::Text;
 use crate::system::Context;
+use crate::text::Text;
 
 /// Properties in PRISM's syntax, with the constants and labels declared beside them.
 ///
@@ -49,11 +49,18 @@ impl Properties {
                 let error = Error::input(format!("{} holds no property", text.name));
                 return Err(error.help("a property looks like Pmaxmin=? [ F \"goal\" ]"));
             }
-            sheet.warnings.iter().for_each(|warning| context.warn(warning));
+            sheet
+                .warnings
+                .iter()
+                .for_each(|warning| context.warn(warning));
             Ok(Arc::new(sheet))
         };
         let sheets = context.install(|| texts.into_iter().map(parse).collect::<Result<_>>())?;
-        Ok(Self { sheets, given: Vec::new(), picked: Vec::new() })
+        Ok(Self {
+            sheets,
+            given: Vec::new(),
+            picked: Vec::new(),
+        })
     }
 
     /// Gives `value`, an expression such as `30` or `0.9`, to a constant declared without one.
@@ -68,14 +75,17 @@ impl Properties {
     /// Asks for the property called `name`. Once any is picked, only those are answered, in the
     /// order of the text; they may still name the others.
     pub fn pick(&mut self, name: &str) -> Result<()> {
-        let names = || self.items().filter_map(|(sheet, item)| Some(sheet.text.slice(item.name?)));
+        let names = || {
+            self.items()
+                .filter_map(|(sheet, item)| Some(sheet.text.slice(item.name?)))
+        };
         if !names().any(|other| other == name) {
             let error = Error::unknown("property", name, names());
             return Err(match names().next() {
                 Some(_) => error,
-                None => {
-                    error.help("no property has a name; give one as in \"soon\": Pmax=? [ F<=9 \"goal\" ]")
-                }
+                None => error.help(
+                    "no property has a name; give one as in \"soon\": Pmax=? [ F<=9 \"goal\" ]",
+                ),
             });
         }
         self.picked.push(name.to_owned());
@@ -84,9 +94,12 @@ impl Properties {
 
     /// The names of the constants declared here.
     pub(crate) fn constants(&self) -> impl Iterator<Item = &str> {
-        self.sheets
-            .iter()
-            .flat_map(|sheet| sheet.constants.iter().map(|constant| sheet.text.slice(constant.name)))
+        self.sheets.iter().flat_map(|sheet| {
+            sheet
+                .constants
+                .iter()
+                .map(|constant| sheet.text.slice(constant.name))
+        })
     }
 
     pub(crate) fn count(&self) -> usize {
@@ -96,12 +109,18 @@ impl Properties {
     /// The properties to answer.
     pub(super) fn asked(&self) -> impl Iterator<Item = (&Sheet, &Item)> {
         self.items().filter(|(sheet, item)| {
-            let is_picked = |name| self.picked.iter().any(|picked| picked == sheet.text.slice(name));
+            let is_picked = |name| {
+                self.picked
+                    .iter()
+                    .any(|picked| picked == sheet.text.slice(name))
+            };
             self.picked.is_empty() || item.name.is_some_and(is_picked)
         })
     }
 
     pub(super) fn items(&self) -> impl Iterator<Item = (&Sheet, &Item)> {
-        self.sheets.iter().flat_map(|sheet| sheet.items.iter().map(move |item| (&**sheet, item)))
+        self.sheets
+            .iter()
+            .flat_map(|sheet| sheet.items.iter().map(move |item| (&**sheet, item)))
     }
 }

@@ -4,8 +4,8 @@ use super::evaluate::{Detail, Evaluator};
 use super::plan::Plan;
 use super::{CheckOptions, PropertyResult};
 use crate::error::{Error, Result};
+use crate::model::Model;
 use crate::reduce::{Reduction, Timings, reduce};
-use crate::store::Model;
 use crate::system::Context;
 
 /// The model that the properties were checked on.
@@ -40,7 +40,12 @@ pub(crate) struct Run {
 
 impl Plan {
     /// With `detailed`, the first property is answered in every state.
-    pub(crate) fn run(&mut self, options: &CheckOptions, detailed: bool, context: &Context) -> Result<Run> {
+    pub(crate) fn run(
+        &mut self,
+        options: &CheckOptions,
+        detailed: bool,
+        context: &Context,
+    ) -> Result<Run> {
         options.validate()?;
         let mut subject = None;
         while subject.is_none() && self.entries.iter().any(|entry| entry.question.is_ok()) {
@@ -51,17 +56,24 @@ impl Plan {
         }
         let mut detail = None;
         let results = context.install(|| {
-            let mut evaluator =
-                subject.as_ref().map(|subject| Evaluator::new(subject.model(), self, options, context));
+            let mut evaluator = subject
+                .as_ref()
+                .map(|subject| Evaluator::new(subject.model(), self, options, context));
             let mut results = Vec::new();
             for (index, entry) in self.entries.iter().enumerate() {
                 context.progress("checking", index, "properties");
-                let answer = entry.question.as_ref().map_err(Error::clone).and_then(|question| {
-                    let evaluator = evaluator.as_mut().expect("a model is built if any property is valid");
-                    let (answer, found) = evaluator.answer(question, detailed && index == 0)?;
-                    detail = detail.take().or(found);
-                    Ok(answer)
-                });
+                let answer = entry
+                    .question
+                    .as_ref()
+                    .map_err(Error::clone)
+                    .and_then(|question| {
+                        let evaluator = evaluator
+                            .as_mut()
+                            .expect("a model is built if any property is valid");
+                        let (answer, found) = evaluator.answer(question, detailed && index == 0)?;
+                        detail = detail.take().or(found);
+                        Ok(answer)
+                    });
                 results.push(PropertyResult {
                     property: entry.text.clone(),
                     read_as: entry.read_as.clone(),
@@ -71,13 +83,23 @@ impl Plan {
             }
             results
         });
-        subject.iter_mut().for_each(|subject| subject.seconds().end("check"));
-        Ok(Run { results, subject, detail })
+        subject
+            .iter_mut()
+            .for_each(|subject| subject.seconds().end("check"));
+        Ok(Run {
+            results,
+            subject,
+            detail,
+        })
     }
 
     fn subject(&self, options: &CheckOptions, context: &Context) -> Result<Subject> {
         if options.reduce {
-            return Ok(Subject::Quotient(Box::new(reduce(&self.source, &self.reduction, context)?)));
+            return Ok(Subject::Quotient(Box::new(reduce(
+                &self.source,
+                &self.reduction,
+                context,
+            )?)));
         }
         let mut seconds = Timings::after_loading(self.source.load_time);
         let model = self.source.build(context)?;

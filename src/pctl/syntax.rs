@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::solver::Aim;
 use crate::error::Result;
 use crate::prism::syntax::{Constant, Definition, Node};
-use crate::prism::{Span, Text};
+use crate::solver::Aim;
+use crate::text::{Span, Text};
 
 /// One property file or command-line argument.
 #[derive(Debug)]
@@ -82,7 +82,12 @@ pub(super) enum Path {
     Next(Node),
     Eventually(Option<Steps>, Node),
     Always(Option<Steps>, Node),
-    Until { left: Node, weak: bool, steps: Option<Steps>, right: Node },
+    Until {
+        left: Node,
+        weak: bool,
+        steps: Option<Steps>,
+        right: Node,
+    },
     Total(Structure, Node),
     Cumulative(Structure, Steps),
 }

@@ -2,7 +2,7 @@
 
 use num_traits::Zero;
 
-use super::steps::{Exhausted, Steps};
+use crate::budget::{Budget, Exhausted};
 use crate::number::{Bounds, Int};
 
 pub(super) fn dot(first: &[Int], second: &[Int]) -> Int {
@@ -34,11 +34,17 @@ pub(super) fn greedy_corner(row: &Bounds, order: &[usize]) -> Vec<Int> {
 /// A corner has each entry at one of its ends, except at most one that takes what is left.
 pub(super) fn all_corners(
     row: &Bounds,
-    steps: &mut Steps,
-    mut test: impl FnMut(&[Int], &mut Steps) -> Result<bool, Exhausted>,
+    steps: &mut Budget,
+    mut test: impl FnMut(&[Int], &mut Budget) -> Result<bool, Exhausted>,
 ) -> Result<bool, Exhausted> {
-    let widths: Vec<Int> = row.entries.iter().map(|entry| &entry.hi - &entry.lo).collect();
-    let open: Vec<usize> = (0..row.len()).filter(|&index| !widths[index].is_zero()).collect();
+    let widths: Vec<Int> = row
+        .entries
+        .iter()
+        .map(|entry| &entry.hi - &entry.lo)
+        .collect();
+    let open: Vec<usize> = (0..row.len())
+        .filter(|&index| !widths[index].is_zero())
+        .collect();
     // What the entries from each open one on can take, with one earlier entry filled in part.
     let mut room = vec![widths.iter().max().cloned().unwrap_or(Int::ZERO); open.len() + 1];
     for position in (0..open.len()).rev() {
@@ -53,7 +59,10 @@ pub(super) fn all_corners(
         if free.is_zero() && !test(&corner, steps)? {
             return Ok(false);
         }
-        for &index in open.iter().filter(|&&index| !free.is_zero() && widths[index] > free) {
+        for &index in open
+            .iter()
+            .filter(|&&index| !free.is_zero() && widths[index] > free)
+        {
             if corner[index] == row.entries[index].lo {
                 corner[index] += &free;
                 if !test(&corner, steps)? {
@@ -65,13 +74,16 @@ pub(super) fn all_corners(
         let mut from = raised.last().map_or(0, |last| last + 1);
         loop {
             let candidates = (from..open.len()).take_while(|&position| room[position] >= free);
-            if let Some(position) = { candidates }.find(|&position| widths[open[position]] <= free) {
+            if let Some(position) = { candidates }.find(|&position| widths[open[position]] <= free)
+            {
                 corner[open[position]] += &widths[open[position]];
                 free -= &widths[open[position]];
                 raised.push(position);
                 break;
             }
-            let Some(position) = raised.pop() else { return Ok(true) };
+            let Some(position) = raised.pop() else {
+                return Ok(true);
+            };
             corner[open[position]] -= &widths[open[position]];
             free += &widths[open[position]];
             from = position + 1;
@@ -92,9 +104,15 @@ mod tests {
         for _ in 0..300 {
             let entry = |_| {
                 let lo = random.i32(0..3);
-                Entry { lo: lo.into(), hi: (lo + random.i32(0..7)).into() }
+                Entry {
+                    lo: lo.into(),
+                    hi: (lo + random.i32(0..7)).into(),
+                }
             };
-            let mut row = Bounds { unit: 10.into(), entries: (0..4).map(entry).collect() };
+            let mut row = Bounds {
+                unit: 10.into(),
+                entries: (0..4).map(entry).collect(),
+            };
             if row.gap().is_some() {
                 continue;
             }
@@ -103,8 +121,9 @@ mod tests {
             let orders = orders.filter(|order| BTreeSet::from(*order).len() == 4);
             let expected: BTreeSet<_> = orders.map(|order| greedy_corner(&row, &order)).collect();
             let mut found = BTreeSet::new();
-            let distinct =
-                all_corners(&row, &mut Steps::unlimited(), |corner, _| Ok(found.insert(corner.to_vec())));
+            let distinct = all_corners(&row, &mut Budget::unlimited(), |corner, _| {
+                Ok(found.insert(corner.to_vec()))
+            });
             assert_eq!((distinct, found), (Ok(true), expected));
         }
     }

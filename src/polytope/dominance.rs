@@ -1,7 +1,7 @@
 //! The competitive question: does a mixture of other choices lie inside this one?
 
 use super::mixture::{Mixture, find_mixture};
-use super::steps::Steps;
+use crate::budget::Budget;
 use crate::number::Bounds;
 
 /// All rows are tight and have the same entries and unit, and there is at least one other.
@@ -11,8 +11,10 @@ use crate::number::Bounds;
 pub(super) fn is_dominated(row: &Bounds, others: &[Bounds]) -> bool {
     let slack = |other: &Bounds| {
         let pairs = row.entries.iter().zip(&other.entries);
-        pairs.flat_map(|(outer, inner)| [&inner.lo - &outer.lo, &outer.hi - &inner.hi]).collect()
+        pairs
+            .flat_map(|(outer, inner)| [&inner.lo - &outer.lo, &outer.hi - &inner.hi])
+            .collect()
     };
     let columns: Vec<_> = others.iter().map(slack).collect();
-    find_mixture(&columns, &mut Steps::unlimited()) == Ok(Mixture::Exists)
+    find_mixture(&columns, &mut Budget::unlimited()) == Ok(Mixture::Exists)
 }

@@ -13,7 +13,9 @@ const DIRECTIONS: u64 = 3;
 
 /// A fixed, evenly spread component of direction number `seed`.
 pub(super) fn scatter(seed: u64, index: u32) -> Int {
-    let mixed = (u64::from(index) << 8 | seed).wrapping_add(1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+    let mixed = (u64::from(index) << 8 | seed)
+        .wrapping_add(1)
+        .wrapping_mul(0x9E37_79B9_7F4A_7C15);
     Int::from((mixed ^ mixed >> 29).wrapping_mul(0xBF58_476D_1CE4_E5B9) >> 52)
 }
 
@@ -38,24 +40,47 @@ pub(crate) fn fingerprint(rows: &[Row<'_>], forms: &Forms) -> u64 {
     let mut ends: Vec<(BlockId, Share<'_>, Share<'_>)> = Vec::new();
     for (row, bounds) in rows.iter().zip(&bounds) {
         let entries = row.blocks.iter().zip(&bounds.entries);
-        ends.extend(
-            entries.map(|(&block, e)| (block, Share(&e.lo, &bounds.unit), Share(&e.hi, &bounds.unit))),
-        );
+        ends.extend(entries.map(|(&block, e)| {
+            (
+                block,
+                Share(&e.lo, &bounds.unit),
+                Share(&e.hi, &bounds.unit),
+            )
+        }));
     }
     ends.sort_unstable_by_key(|&(block, ..)| block);
     for run in ends.chunk_by(|a, b| a.0 == b.0) {
-        let least = run.iter().map(|end| end.1).min_by(Share::compare).filter(|_| run.len() == rows.len());
+        let least = run
+            .iter()
+            .map(|end| end.1)
+            .min_by(Share::compare)
+            .filter(|_| run.len() == rows.len());
         let most = run.iter().map(|end| end.2).max_by(Share::compare);
-        (run[0].0, least.map_or(Number::ZERO, Share::reduced), most.map(Share::reduced)).hash(&mut hasher);
+        (
+            run[0].0,
+            least.map_or(Number::ZERO, Share::reduced),
+            most.map(Share::reduced),
+        )
+            .hash(&mut hasher);
     }
     for seed in 0..DIRECTIONS {
         let support = |(row, bounds): (&Row<'_>, _)| {
-            let direction: Vec<Int> = row.blocks.iter().map(|block| scatter(seed, block.0)).collect();
+            let direction: Vec<Int> = row
+                .blocks
+                .iter()
+                .map(|block| scatter(seed, block.0))
+                .collect();
             dot(&greedy_corner(bounds, &descending(&direction)), &direction)
         };
         let values: Vec<Int> = rows.iter().zip(&bounds).map(support).collect();
-        let shares = values.iter().zip(&bounds).map(|(value, bounds)| Share(value, &bounds.unit));
-        shares.max_by(Share::compare).map(Share::reduced).hash(&mut hasher);
+        let shares = values
+            .iter()
+            .zip(&bounds)
+            .map(|(value, bounds)| Share(value, &bounds.unit));
+        shares
+            .max_by(Share::compare)
+            .map(Share::reduced)
+            .hash(&mut hasher);
     }
     hasher.finish()
 }

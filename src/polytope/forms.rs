@@ -35,7 +35,10 @@ pub(crate) struct Forms {
 
 impl Default for Forms {
     fn default() -> Self {
-        let mut forms = Self { encoded: Interner::default(), words: Vec::new() };
+        let mut forms = Self {
+            encoded: Interner::default(),
+            words: Vec::new(),
+        };
         forms.add(&Bounds::certain());
         forms
     }

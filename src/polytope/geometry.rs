@@ -12,8 +12,8 @@ use serde::Serialize;
 
 use super::dominance::is_dominated;
 use super::hull::is_covered;
-use super::steps::Steps;
 use super::{FormId, Forms, Row};
+use crate::budget::Budget;
 use crate::intern::Memo;
 use crate::mode::Mode;
 use crate::number::{Bounds, Entry};
@@ -39,8 +39,12 @@ pub(crate) enum Effort {
 }
 
 impl Effort {
-    fn steps(self) -> Steps {
-        Steps(if self == Self::Quick { 200_000 } else { 100_000_000 })
+    fn steps(self) -> Budget {
+        Budget(if self == Self::Quick {
+            200_000
+        } else {
+            100_000_000
+        })
     }
 }
 
@@ -64,7 +68,11 @@ pub(crate) struct ShapeCache {
 
 impl ShapeCache {
     pub(crate) fn new(enabled: bool) -> Self {
-        Self { verdicts: enabled.then(RwLock::default), solved: 0.into(), hits: 0.into() }
+        Self {
+            verdicts: enabled.then(RwLock::default),
+            solved: 0.into(),
+            hits: 0.into(),
+        }
     }
 
     /// Must be called when the forms that shapes refer to are dropped.
@@ -73,18 +81,24 @@ impl ShapeCache {
     }
 
     pub(crate) fn bytes(&self) -> usize {
-        self.verdicts.as_ref().map_or(0, |lock| lock.read().unwrap_or_else(PoisonError::into_inner).bytes())
+        self.verdicts.as_ref().map_or(0, |lock| {
+            lock.read().unwrap_or_else(PoisonError::into_inner).bytes()
+        })
     }
 
     pub(crate) fn statistics(&self) -> ShapeStatistics {
-        ShapeStatistics { solved: self.solved.load(Relaxed), cache_hits: self.hits.load(Relaxed) }
+        ShapeStatistics {
+            solved: self.solved.load(Relaxed),
+            cache_hits: self.hits.load(Relaxed),
+        }
     }
 
     fn answer(&self, shape: &[u32], solve: impl FnOnce() -> Verdict) -> Verdict {
-        let known = self
-            .verdicts
-            .as_ref()
-            .and_then(|lock| lock.read().unwrap_or_else(PoisonError::into_inner).get(shape));
+        let known = self.verdicts.as_ref().and_then(|lock| {
+            lock.read()
+                .unwrap_or_else(PoisonError::into_inner)
+                .get(shape)
+        });
         if let Some(verdict) = known {
             self.hits.fetch_add(1, Relaxed);
             return verdict;
@@ -92,7 +106,9 @@ impl ShapeCache {
         self.solved.fetch_add(1, Relaxed);
         let verdict = solve();
         if let Some(lock) = &self.verdicts {
-            lock.write().unwrap_or_else(PoisonError::into_inner).insert(shape, verdict);
+            lock.write()
+                .unwrap_or_else(PoisonError::into_inner)
+                .insert(shape, verdict);
         }
         verdict
     }
@@ -146,9 +162,12 @@ impl Geometry<'_> {
                 continue;
             }
             needed[index] = false;
-            let kept = rows.iter().zip(&*needed).filter_map(|(row, &needed)| needed.then_some(row));
-            needed[index] =
-                mode != Mode::Competitive && self.covers(kept, rows[index], Effort::Quick) != Verdict::Yes;
+            let kept = rows
+                .iter()
+                .zip(&*needed)
+                .filter_map(|(row, &needed)| needed.then_some(row));
+            needed[index] = mode != Mode::Competitive
+                && self.covers(kept, rows[index], Effort::Quick) != Verdict::Yes;
         }
     }
 
@@ -161,10 +180,11 @@ impl Geometry<'_> {
     ) -> Verdict {
         let mut helpers: Vec<Vec<u32>> = Vec::new();
         for other in others {
-            let positions = other
-                .blocks
-                .iter()
-                .map(|block| row.blocks.binary_search(block).map_or(OUTSIDE, |i| i as u32));
+            let positions = other.blocks.iter().map(|block| {
+                row.blocks
+                    .binary_search(block)
+                    .map_or(OUTSIDE, |i| i as u32)
+            });
             let usable = match hull.is_some() && other.form.can_avoid() {
                 true => positions.clone().any(|position| position != OUTSIDE),
                 false => {
@@ -183,18 +203,22 @@ impl Geometry<'_> {
         helpers.dedup();
         let mut shape = vec![hull.map_or(0, |effort| effort as u32), row.form.0];
         shape.extend(helpers.iter().flatten());
-        self.cache.answer(&shape, || self.solve(hull, row.form, &helpers))
+        self.cache
+            .answer(&shape, || self.solve(hull, row.form, &helpers))
     }
 
     fn solve(self, hull: Option<Effort>, form: FormId, helpers: &[Vec<u32>]) -> Verdict {
         let row = self.forms.get(form);
-        let restrict =
-            |helper: &Vec<u32>| restricted(self.forms.get(FormId(helper[0])), &helper[1..], row.len());
+        let restrict = |helper: &Vec<u32>| {
+            restricted(self.forms.get(FormId(helper[0])), &helper[1..], row.len())
+        };
         let others: Vec<Bounds> = helpers.iter().filter_map(restrict).collect();
         if others.is_empty() {
             return Verdict::No;
         }
-        let unit = others.iter().fold(row.unit.clone(), |unit, other| unit.lcm(&other.unit));
+        let unit = others
+            .iter()
+            .fold(row.unit.clone(), |unit, other| unit.lcm(&other.unit));
         let mut others: Vec<Bounds> = others.iter().map(|other| other.rescaled(&unit)).collect();
         others.sort_unstable();
         others.dedup();
@@ -212,7 +236,10 @@ impl Geometry<'_> {
 
 /// The distributions of `bounds` that avoid every block outside, over `len` entries, if there are any.
 fn restricted(bounds: Bounds, positions: &[u32], len: usize) -> Option<Bounds> {
-    let mut inside = Bounds { unit: bounds.unit, entries: vec![Entry::ZERO; len] };
+    let mut inside = Bounds {
+        unit: bounds.unit,
+        entries: vec![Entry::ZERO; len],
+    };
     for (entry, &position) in bounds.entries.into_iter().zip(positions) {
         if position != OUTSIDE {
             inside.entries[position as usize] = entry;

@@ -6,12 +6,16 @@
 use super::corners::{all_corners, descending, dot, greedy_corner};
 use super::fingerprint::scatter;
 use super::mixture::{Mixture, find_mixture};
-use super::steps::{Exhausted, Steps};
+use crate::budget::{Budget, Exhausted};
 use crate::number::{Bounds, Entry, Int};
 
 const RANDOM_DIRECTIONS: u64 = 8;
 
-pub(super) fn is_covered(row: &Bounds, others: &[Bounds], steps: &mut Steps) -> Result<bool, Exhausted> {
+pub(super) fn is_covered(
+    row: &Bounds,
+    others: &[Bounds],
+    steps: &mut Budget,
+) -> Result<bool, Exhausted> {
     if others.iter().any(|other| contains(other, row)) {
         return Ok(true);
     }
@@ -29,10 +33,12 @@ pub(super) fn is_covered(row: &Bounds, others: &[Bounds], steps: &mut Steps) -> 
             return Ok(false);
         }
     }
-    if union_covers(row, others, &mut Steps(steps.0 / 4)) == Ok(true) {
+    if union_covers(row, others, &mut Budget(steps.0 / 4)) == Ok(true) {
         return Ok(true);
     }
-    all_corners(row, steps, |corner, steps| hull_contains(others, corner, steps))
+    all_corners(row, steps, |corner, steps| {
+        hull_contains(others, corner, steps)
+    })
 }
 
 fn contains(outer: &Bounds, inner: &Bounds) -> bool {
@@ -44,49 +50,72 @@ fn contains(outer: &Bounds, inner: &Bounds) -> bool {
 }
 
 /// Directions in which `row` is likely to stick out: away from all others, from each, and at random.
-fn trial_directions<'a>(row: &'a Bounds, others: &'a [Bounds]) -> impl Iterator<Item = Vec<Int>> + 'a {
+fn trial_directions<'a>(
+    row: &'a Bounds,
+    others: &'a [Bounds],
+) -> impl Iterator<Item = Vec<Int>> + 'a {
     let middle = |entry: &Entry| &entry.lo + &entry.hi;
     let away_from = move |group: &[Bounds]| {
-        let offset =
-            |i: usize| group.iter().map(|other| middle(&row.entries[i]) - middle(&other.entries[i])).sum();
+        let offset = |i: usize| {
+            group
+                .iter()
+                .map(|other| middle(&row.entries[i]) - middle(&other.entries[i]))
+                .sum()
+        };
         (0..row.len()).map(offset).collect()
     };
     let random = |seed| (0..row.len()).map(|i| scatter(seed, i as u32)).collect();
-    [others].into_iter().chain(others.chunks(1)).map(away_from).chain((0..RANDOM_DIRECTIONS).map(random))
+    [others]
+        .into_iter()
+        .chain(others.chunks(1))
+        .map(away_from)
+        .chain((0..RANDOM_DIRECTIONS).map(random))
 }
 
 /// The support value of the hull of `rows` in `direction`, and a corner that attains it.
 fn furthest(rows: &[Bounds], direction: &[Int]) -> (Int, Vec<Int>) {
     let order = descending(direction);
     let corners = rows.iter().map(|row| greedy_corner(row, &order));
-    corners.map(|corner| (dot(&corner, direction), corner)).max().unwrap_or((Int::ZERO, Vec::new()))
+    corners
+        .map(|corner| (dot(&corner, direction), corner))
+        .max()
+        .unwrap_or((Int::ZERO, Vec::new()))
 }
 
 /// Whether the others cover `row` even without mixing, as when one choice was cut into several.
 ///
 /// Each other row in turn is cut out of what remains, one face at a time. The pieces are kept
 /// closed, which is harmless: a finite union of closed sets that covers a set covers its closure.
-fn union_covers(row: &Bounds, others: &[Bounds], steps: &mut Steps) -> Result<bool, Exhausted> {
+fn union_covers(row: &Bounds, others: &[Bounds], steps: &mut Budget) -> Result<bool, Exhausted> {
     let mut pieces = vec![(row.clone(), others)];
     while let Some((mut piece, others)) = pieces.pop() {
         steps.spend(row.len() * (others.len() + 1))?;
         if others.iter().any(|other| contains(other, &piece)) {
             continue;
         }
-        let [cutter, rest @ ..] = others else { return Ok(false) };
+        let [cutter, rest @ ..] = others else {
+            return Ok(false);
+        };
         if !meet(&piece, cutter) {
             pieces.push((piece, rest));
             continue;
         }
         for (i, Entry { lo, hi }) in cutter.entries.iter().enumerate() {
             for (face, keep_above) in [(lo, true), (hi, false)] {
-                if if keep_above { piece.entries[i].lo >= *face } else { piece.entries[i].hi <= *face } {
+                if if keep_above {
+                    piece.entries[i].lo >= *face
+                } else {
+                    piece.entries[i].hi <= *face
+                } {
                     continue;
                 }
                 steps.spend(16 * row.len())?;
                 let mut outside = piece.clone();
-                let (below, above) =
-                    if keep_above { (&mut outside, &mut piece) } else { (&mut piece, &mut outside) };
+                let (below, above) = if keep_above {
+                    (&mut outside, &mut piece)
+                } else {
+                    (&mut piece, &mut outside)
+                };
                 below.entries[i].hi = face.clone();
                 above.entries[i].lo = face.clone();
                 below.tighten();
@@ -100,27 +129,48 @@ fn union_covers(row: &Bounds, others: &[Bounds], steps: &mut Steps) -> Result<bo
 
 /// Whether two rows have a distribution in common.
 fn meet(first: &Bounds, second: &Bounds) -> bool {
-    let common =
-        |(a, b): (&Entry, &Entry)| Entry { lo: (&a.lo).max(&b.lo).clone(), hi: (&a.hi).min(&b.hi).clone() };
+    let common = |(a, b): (&Entry, &Entry)| Entry {
+        lo: (&a.lo).max(&b.lo).clone(),
+        hi: (&a.hi).min(&b.hi).clone(),
+    };
     let both = Bounds {
         unit: first.unit.clone(),
-        entries: first.entries.iter().zip(&second.entries).map(common).collect(),
+        entries: first
+            .entries
+            .iter()
+            .zip(&second.entries)
+            .map(common)
+            .collect(),
     };
     both.entries.iter().all(|entry| entry.lo <= entry.hi) && both.gap().is_none()
 }
 
 /// Whether `point` is a mixture of corners of `rows`. Corners are added only as a refutation of
 /// those tried so far asks for them. All points sum to one unit, so "nowhere below" means "equal".
-fn hull_contains(rows: &[Bounds], point: &[Int], steps: &mut Steps) -> Result<bool, Exhausted> {
+fn hull_contains(rows: &[Bounds], point: &[Int], steps: &mut Budget) -> Result<bool, Exhausted> {
     steps.spend(point.len() * rows.len())?;
-    if rows.iter().any(|row| row.entries.iter().zip(point).all(|(entry, x)| entry.lo <= *x && *x <= entry.hi))
-    {
+    if rows.iter().any(|row| {
+        row.entries
+            .iter()
+            .zip(point)
+            .all(|(entry, x)| entry.lo <= *x && *x <= entry.hi)
+    }) {
         return Ok(true);
     }
-    let relative = |corner: Vec<Int>| corner.iter().zip(point).map(|(a, b)| a - b).collect::<Vec<Int>>();
+    let relative = |corner: Vec<Int>| {
+        corner
+            .iter()
+            .zip(point)
+            .map(|(a, b)| a - b)
+            .collect::<Vec<Int>>()
+    };
     let nearest_corner = |row: &Bounds| {
-        let toward: Vec<Int> =
-            row.entries.iter().zip(point).map(|(entry, x)| (x - &entry.lo) - (&entry.hi - x)).collect();
+        let toward: Vec<Int> = row
+            .entries
+            .iter()
+            .zip(point)
+            .map(|(entry, x)| (x - &entry.lo) - (&entry.hi - x))
+            .collect();
         relative(greedy_corner(row, &descending(&toward)))
     };
     let mut columns: Vec<Vec<Int>> = rows.iter().map(nearest_corner).collect();

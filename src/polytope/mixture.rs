@@ -5,7 +5,7 @@
 
 use super::corners::dot;
 use super::propose::propose;
-use super::steps::{Exhausted, Steps};
+use crate::budget::{Budget, Exhausted};
 use crate::number::Int;
 
 /// With fewer rows or columns than this, the exact simplex is done before a float solver is set up.
@@ -27,31 +27,44 @@ pub(super) enum Proposal {
 }
 
 /// There must be a column, and all must be equally long.
-pub(super) fn find_mixture(columns: &[Vec<Int>], steps: &mut Steps) -> Result<Mixture, Exhausted> {
+pub(super) fn find_mixture(columns: &[Vec<Int>], steps: &mut Budget) -> Result<Mixture, Exhausted> {
     let height = columns[0].len();
     steps.spend(height * columns.len())?;
-    if columns.iter().any(|column| !column.iter().any(Int::is_negative)) {
+    if columns
+        .iter()
+        .any(|column| !column.iter().any(Int::is_negative))
+    {
         return Ok(Mixture::Exists);
     }
     // A row without a negative entry constrains nothing.
-    let binding: Vec<usize> =
-        (0..height).filter(|&i| columns.iter().any(|column| column[i].is_negative())).collect();
-    let rows: Vec<Vec<Int>> =
-        binding.iter().map(|&i| columns.iter().map(|column| column[i].clone()).collect()).collect();
+    let binding: Vec<usize> = (0..height)
+        .filter(|&i| columns.iter().any(|column| column[i].is_negative()))
+        .collect();
+    let rows: Vec<Vec<Int>> = binding
+        .iter()
+        .map(|&i| columns.iter().map(|column| column[i].clone()).collect())
+        .collect();
     Ok(match decide(&rows, steps)? {
         Mixture::Exists => Mixture::Exists,
         Mixture::Refuted(weights) => {
             let mut direction = vec![Int::ZERO; height];
-            binding.into_iter().zip(weights).for_each(|(index, weight)| direction[index] = weight);
+            binding
+                .into_iter()
+                .zip(weights)
+                .for_each(|(index, weight)| direction[index] = weight);
             Mixture::Refuted(direction)
         }
     })
 }
 
-fn decide(rows: &[Vec<Int>], steps: &mut Steps) -> Result<Mixture, Exhausted> {
+fn decide(rows: &[Vec<Int>], steps: &mut Budget) -> Result<Mixture, Exhausted> {
     let width = rows[0].len();
     if let Some(hopeless) = rows.iter().position(|row| row.iter().all(Int::is_negative)) {
-        return Ok(Mixture::Refuted((0..rows.len()).map(|i| Int::from(u32::from(i == hopeless))).collect()));
+        return Ok(Mixture::Refuted(
+            (0..rows.len())
+                .map(|i| Int::from(u32::from(i == hopeless)))
+                .collect(),
+        ));
     }
     let rank = rows.len().min(width);
     if rank >= PROPOSE_FROM {
@@ -69,14 +82,20 @@ fn verify(rows: &[Vec<Int>], proposal: Proposal) -> Option<Mixture> {
         return None;
     }
     match proposal {
-        Proposal::Weights(weights) => {
-            rows.iter().all(|row| !dot(row, &weights).is_negative()).then_some(Mixture::Exists)
-        }
+        Proposal::Weights(weights) => rows
+            .iter()
+            .all(|row| !dot(row, &weights).is_negative())
+            .then_some(Mixture::Exists),
         Proposal::Direction(weights) => {
             let total = |column: usize| {
-                rows.iter().zip(&weights).map(|(row, weight)| &row[column] * weight).sum::<Int>()
+                rows.iter()
+                    .zip(&weights)
+                    .map(|(row, weight)| &row[column] * weight)
+                    .sum::<Int>()
             };
-            (0..rows[0].len()).all(|column| total(column).is_negative()).then_some(Mixture::Refuted(weights))
+            (0..rows[0].len())
+                .all(|column| total(column).is_negative())
+                .then_some(Mixture::Refuted(weights))
         }
     }
 }
@@ -85,12 +104,21 @@ fn verify(rows: &[Vec<Int>], proposal: Proposal) -> Option<Mixture> {
 /// `(K - A) z <= 1` and `z >= 0`. The origin is feasible, and the final prices refute.
 ///
 /// The tableau holds the true values times `scale`, the last pivot, so every division is exact.
-fn simplex(rows: &[Vec<Int>], steps: &mut Steps) -> Result<Mixture, Exhausted> {
+fn simplex(rows: &[Vec<Int>], steps: &mut Budget) -> Result<Mixture, Exhausted> {
     let (height, width) = (rows.len(), rows[0].len());
     let ceiling = rows.iter().flatten().fold(&Int::ZERO, Ord::max) + &Int::ONE;
-    let constraint = |row: &Vec<Int>| row.iter().map(|entry| &ceiling - entry).chain([Int::ONE]).collect();
+    let constraint = |row: &Vec<Int>| {
+        row.iter()
+            .map(|entry| &ceiling - entry)
+            .chain([Int::ONE])
+            .collect()
+    };
     let mut tableau: Vec<Vec<Int>> = rows.iter().map(constraint).collect();
-    tableau.push(std::iter::repeat_n(Int::from(-1), width).chain([Int::ZERO]).collect());
+    tableau.push(
+        std::iter::repeat_n(Int::from(-1), width)
+            .chain([Int::ZERO])
+            .collect(),
+    );
     // Variables `0..width` are the weights and the rest the slacks.
     let mut outside: Vec<usize> = (0..width).collect();
     let mut basis: Vec<usize> = (width..width + height).collect();
@@ -101,17 +129,29 @@ fn simplex(rows: &[Vec<Int>], steps: &mut Steps) -> Result<Mixture, Exhausted> {
             return Ok(Mixture::Exists);
         }
         // Bland's rule, which cannot cycle. The program is bounded, so an improving column has a pivot.
-        let entering = (0..width).filter(|&j| objective[j].is_negative()).min_by_key(|&j| outside[j]);
+        let entering = (0..width)
+            .filter(|&j| objective[j].is_negative())
+            .min_by_key(|&j| outside[j]);
         let pivot = entering.and_then(|j| {
             let by_ratio = |&a: &usize, &b: &usize| {
                 let (first, second) = (&tableau[a], &tableau[b]);
-                (&first[width] * &second[j]).cmp(&(&second[width] * &first[j])).then(basis[a].cmp(&basis[b]))
+                (&first[width] * &second[j])
+                    .cmp(&(&second[width] * &first[j]))
+                    .then(basis[a].cmp(&basis[b]))
             };
-            Some(((0..height).filter(|&i| tableau[i][j].is_positive()).min_by(by_ratio)?, j))
+            Some((
+                (0..height)
+                    .filter(|&i| tableau[i][j].is_positive())
+                    .min_by(by_ratio)?,
+                j,
+            ))
         });
         let Some((leaving, entering)) = pivot else {
             let mut prices = vec![Int::ZERO; height];
-            for (variable, price) in outside.iter().zip(objective).filter(|&(&variable, _)| variable >= width)
+            for (variable, price) in outside
+                .iter()
+                .zip(objective)
+                .filter(|&(&variable, _)| variable >= width)
             {
                 prices[variable - width] = price.clone();
             }
@@ -119,9 +159,17 @@ fn simplex(rows: &[Vec<Int>], steps: &mut Steps) -> Result<Mixture, Exhausted> {
         };
         let pivot_row = tableau[leaving].clone();
         let pivot = &pivot_row[entering];
-        let cost = if pivot.limbs() == 1 { 1 } else { 8 * pivot.limbs() };
+        let cost = if pivot.limbs() == 1 {
+            1
+        } else {
+            8 * pivot.limbs()
+        };
         steps.spend((height + 1) * (width + 1) * cost)?;
-        for (_, row) in tableau.iter_mut().enumerate().filter(|&(i, _)| i != leaving) {
+        for (_, row) in tableau
+            .iter_mut()
+            .enumerate()
+            .filter(|&(i, _)| i != leaving)
+        {
             let factor = row[entering].clone();
             for (entry, above) in row.iter_mut().zip(&pivot_row) {
                 *entry = &(&*entry * pivot - &factor * above) / &scale;
@@ -143,9 +191,10 @@ mod tests {
         let mut proposed = [0, 0];
         for _ in 0..200 {
             let (height, width) = (random.usize(2..8), random.usize(2..8));
-            let rows: Vec<Vec<Int>> =
-                (0..height).map(|_| (0..width).map(|_| random.i32(-9..10).into()).collect()).collect();
-            let exact = simplex(&rows, &mut Steps::unlimited()).unwrap();
+            let rows: Vec<Vec<Int>> = (0..height)
+                .map(|_| (0..width).map(|_| random.i32(-9..10).into()).collect())
+                .collect();
+            let exact = simplex(&rows, &mut Budget::unlimited()).unwrap();
             if let Some(verified) = propose(&rows).and_then(|proposal| verify(&rows, proposal)) {
                 assert_eq!(verified == Mixture::Exists, exact == Mixture::Exists);
                 proposed[usize::from(verified == Mixture::Exists)] += 1;
@@ -161,10 +210,24 @@ mod tests {
     fn a_miss_far_below_float_precision_is_a_miss() {
         let big = Int::from(10).pow(30);
         let columns = |miss: i32| -> Vec<Vec<Int>> {
-            let entry = |i, j| if i == j { &big * &5.into() - miss.into() } else { -&big };
-            (0..6).map(|j| (0..6).map(|i| entry(i, j)).collect()).collect()
+            let entry = |i, j| {
+                if i == j {
+                    &big * &5.into() - miss.into()
+                } else {
+                    -&big
+                }
+            };
+            (0..6)
+                .map(|j| (0..6).map(|i| entry(i, j)).collect())
+                .collect()
         };
-        assert_eq!(find_mixture(&columns(0), &mut Steps::unlimited()), Ok(Mixture::Exists));
-        assert_ne!(find_mixture(&columns(1), &mut Steps::unlimited()), Ok(Mixture::Exists));
+        assert_eq!(
+            find_mixture(&columns(0), &mut Budget::unlimited()),
+            Ok(Mixture::Exists)
+        );
+        assert_ne!(
+            find_mixture(&columns(1), &mut Budget::unlimited()),
+            Ok(Mixture::Exists)
+        );
     }
 }

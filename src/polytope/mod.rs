@@ -13,7 +13,6 @@ mod geometry;
 mod hull;
 mod mixture;
 mod propose;
-mod steps;
 
 pub(crate) use fingerprint::fingerprint;
 pub(crate) use forms::{FormId, Forms, Row};

@@ -12,8 +12,15 @@ const MARGIN: f64 = 1e-6;
 
 /// `None` when the problem is too close to call.
 pub(super) fn propose(rows: &[Vec<Int>]) -> Option<Proposal> {
-    let largest = rows.iter().flatten().map(Int::abs).max().filter(Int::is_positive)?;
-    let entry = |row: usize, column: usize| (rows[row][column].ratio_to_f64(&largest) * GRID).round() / GRID;
+    let largest = rows
+        .iter()
+        .flatten()
+        .map(Int::abs)
+        .max()
+        .filter(Int::is_positive)?;
+    let entry = |row: usize, column: usize| {
+        (rows[row][column].ratio_to_f64(&largest) * GRID).round() / GRID
+    };
     let (height, width) = (rows.len(), rows[0].len());
     let (lead, direction) = best_strategy(height, width, |row, column| -entry(row, column))?;
     if lead.abs() < MARGIN {
@@ -27,19 +34,27 @@ pub(super) fn propose(rows: &[Vec<Int>]) -> Option<Proposal> {
 }
 
 /// The distribution over `own` moves that maximises the least payoff, and that payoff.
-fn best_strategy(own: usize, other: usize, payoff: impl Fn(usize, usize) -> f64) -> Option<(f64, Vec<Int>)> {
+fn best_strategy(
+    own: usize,
+    other: usize,
+    payoff: impl Fn(usize, usize) -> f64,
+) -> Option<(f64, Vec<Int>)> {
     let mut variables = ProblemVariables::new();
     let weights = variables.add_vector(variable().min(0), own);
     let value = variables.add(variable().min(-2).max(2));
     let mut problem = variables.maximise(value).using(microlp);
     problem.add_constraint(weights.iter().sum::<Expression>().eq(1));
     for reply in 0..other {
-        let expected: Expression =
-            weights.iter().enumerate().map(|(index, &weight)| payoff(index, reply) * weight).sum();
+        let expected: Expression = weights
+            .iter()
+            .enumerate()
+            .map(|(index, &weight)| payoff(index, reply) * weight)
+            .sum();
         problem.add_constraint(expected.geq(value));
     }
     let solution = problem.solve().ok()?;
-    let rounded =
-        weights.iter().map(|&weight| Int::from((solution.value(weight) * GRID).round().max(0.0) as i64));
+    let rounded = weights
+        .iter()
+        .map(|&weight| Int::from((solution.value(weight) * GRID).round().max(0.0) as i64));
     Some((solution.value(value), rounded.collect()))
 }

@@ -2,10 +2,11 @@
 
 use super::scope::{Binding, Body, Scope};
 use super::syntax::{Node, NodeKind};
-use super::{BinaryOp, Expr, Function, Span, Text, Type, UnaryOp, Value};
 use crate::error::{Error, Result};
 use crate::intern::Map;
-use crate::store::{Layout, VariableId};
+use crate::model::{Layout, VariableId};
+use crate::program::{BinaryOp, Expr, Function, Type, UnaryOp, Value};
+use crate::text::{Span, Text};
 
 /// How deep an expression may be once formulas and constants are substituted.
 const MAX_DEPTH: usize = 2000;
@@ -24,13 +25,18 @@ pub(super) struct Setting<'a> {
 
 impl<'a> Setting<'a> {
     pub(super) fn of(text: &'a Text) -> Self {
-        Self { text, renaming: None }
+        Self {
+            text,
+            renaming: None,
+        }
     }
 
     /// The name at `span`, renamed.
     pub(super) fn name(self, span: Span) -> &'a str {
         let name = self.text.slice(span);
-        self.renaming.and_then(|renaming| renaming.get(name).copied()).unwrap_or(name)
+        self.renaming
+            .and_then(|renaming| renaming.get(name).copied())
+            .unwrap_or(name)
     }
 }
 
@@ -45,22 +51,43 @@ pub(super) struct Checker<'s> {
 
 impl<'s> Checker<'s> {
     pub(super) fn new(scope: &'s Scope) -> Self {
-        Self { scope, open: Vec::new(), depth: 0, nodes: 0 }
+        Self {
+            scope,
+            open: Vec::new(),
+            depth: 0,
+            nodes: 0,
+        }
     }
 
-    pub(super) fn expect(&mut self, node: &Node, setting: Setting<'_>, wanted: Type) -> Result<Expr> {
+    pub(super) fn expect(
+        &mut self,
+        node: &Node,
+        setting: Setting<'_>,
+        wanted: Type,
+    ) -> Result<Expr> {
         let (expr, found) = self.check(node, setting)?;
         require(found, wanted, node.span, setting).map(|()| expr)
     }
 
-    pub(super) fn value(&mut self, node: &Node, setting: Setting<'_>, wanted: Type) -> Result<Value> {
+    pub(super) fn value(
+        &mut self,
+        node: &Node,
+        setting: Setting<'_>,
+        wanted: Type,
+    ) -> Result<Value> {
         let expr = self.expect(node, setting, wanted)?;
         if !Expr::support([&expr]).is_empty() {
-            let error = setting.text.error(node.span, "this must be constant, but it reads a variable");
+            let error = setting
+                .text
+                .error(node.span, "this must be constant, but it reads a variable");
             return Err(error.help("use only numbers and constants here"));
         }
-        let failed =
-            |fault| setting.text.error(node.span, format!("{fault}")).help("check the constants in it");
+        let failed = |fault| {
+            setting
+                .text
+                .error(node.span, format!("{fault}"))
+                .help("check the constants in it")
+        };
         expr.evaluate(&Layout::default(), &[]).map_err(failed)
     }
 
@@ -79,8 +106,12 @@ impl<'s> Checker<'s> {
             (_, true) => format!("{MAX_NODES} terms in all"),
             _ => return Ok(()),
         };
-        let message = format!("with formulas and constants substituted, expressions exceed {limit}");
-        Err(setting.text.error(span, message).help("define formulas through fewer other formulas"))
+        let message =
+            format!("with formulas and constants substituted, expressions exceed {limit}");
+        Err(setting
+            .text
+            .error(span, message)
+            .help("define formulas through fewer other formulas"))
     }
 
     fn check_kind(&mut self, node: &Node, setting: Setting<'_>) -> Result<(Expr, Type)> {
@@ -89,20 +120,28 @@ impl<'s> Checker<'s> {
             NodeKind::Name(span) => return self.name(*span, setting),
             NodeKind::Label(span) => return self.label(*span, setting),
             NodeKind::Extension(_) => {
-                let error = setting.text.error(node.span, "a property cannot be part of this expression");
-                return Err(error.help("combine properties only with `!`, `&`, `|`, `=>` and `<=>`"));
+                let error = setting
+                    .text
+                    .error(node.span, "a property cannot be part of this expression");
+                return Err(
+                    error.help("combine properties only with `!`, `&`, `|`, `=>` and `<=>`")
+                );
             }
             NodeKind::Unary(op, operand) => self.unary(*op, operand, setting)?,
             NodeKind::Call(name, written, arguments) => {
                 match self.function(*name, *written, arguments.len(), setting)? {
                     Function::Unary(op) => self.unary(op, &arguments[0], setting)?,
-                    Function::Binary(op) => {
-                        self.fold(&arguments[0], arguments[1..].iter().map(|node| (op, node)), setting)?
-                    }
+                    Function::Binary(op) => self.fold(
+                        &arguments[0],
+                        arguments[1..].iter().map(|node| (op, node)),
+                        setting,
+                    )?,
                 }
             }
             NodeKind::Fold(first, rest) => match &rest[..] {
-                [(BinaryOp::Implies, second)] => (self.implication(first, second, setting)?, Type::Bool),
+                [(BinaryOp::Implies, second)] => {
+                    (self.implication(first, second, setting)?, Type::Bool)
+                }
                 _ => self.fold(first, rest.iter().map(|(op, node)| (*op, node)), setting)?,
             },
             NodeKind::And(operands) => (Expr::And(self.conditions(operands, setting)?), Type::Bool),
@@ -123,13 +162,29 @@ impl<'s> Checker<'s> {
     }
 
     fn conditions(&mut self, nodes: &[Node], setting: Setting<'_>) -> Result<Vec<Expr>> {
-        nodes.iter().map(|node| self.expect(node, setting, Type::Bool)).collect()
+        nodes
+            .iter()
+            .map(|node| self.expect(node, setting, Type::Bool))
+            .collect()
     }
 
     fn unary(&mut self, op: UnaryOp, operand: &Node, setting: Setting<'_>) -> Result<(Expr, Type)> {
         let (expr, found) = self.check(operand, setting)?;
-        require(found, if op == UnaryOp::Not { Type::Bool } else { Type::Double }, operand.span, setting)?;
-        let kind = if matches!(op, UnaryOp::Not | UnaryOp::Negate) { found } else { Type::Int };
+        require(
+            found,
+            if op == UnaryOp::Not {
+                Type::Bool
+            } else {
+                Type::Double
+            },
+            operand.span,
+            setting,
+        )?;
+        let kind = if matches!(op, UnaryOp::Not | UnaryOp::Negate) {
+            found
+        } else {
+            Type::Int
+        };
         Ok((Expr::Unary(op, Box::new(expr)), kind))
     }
 
@@ -156,9 +211,15 @@ impl<'s> Checker<'s> {
     fn implication(&mut self, first: &Node, second: &Node, setting: Setting<'_>) -> Result<Expr> {
         // The negation puts the first operand one level deeper.
         self.depth += 1;
-        let denied = Expr::Unary(UnaryOp::Not, Box::new(self.expect(first, setting, Type::Bool)?));
+        let denied = Expr::Unary(
+            UnaryOp::Not,
+            Box::new(self.expect(first, setting, Type::Bool)?),
+        );
         self.depth -= 1;
-        Ok(Expr::Or(vec![denied.simplified(), self.expect(second, setting, Type::Bool)?]))
+        Ok(Expr::Or(vec![
+            denied.simplified(),
+            self.expect(second, setting, Type::Bool)?,
+        ]))
     }
 
     fn fold<'n>(
@@ -182,10 +243,19 @@ impl<'s> Checker<'s> {
             require(found, wanted, node.span, setting)?;
             kind = match op {
                 Divide | Log => Type::Double,
-                Add | Subtract | Multiply | Power | Min | Max | Mod => join(kind, found, node.span, setting)?,
+                Add | Subtract | Multiply | Power | Min | Max | Mod => {
+                    join(kind, found, node.span, setting)?
+                }
                 _ => Type::Bool,
             };
-            steps.push((if (op, kind) == (Power, Type::Int) { IntegerPower } else { op }, expr));
+            steps.push((
+                if (op, kind) == (Power, Type::Int) {
+                    IntegerPower
+                } else {
+                    op
+                },
+                expr,
+            ));
             left = first.span.to(node.span);
         }
         Ok((Expr::Fold(Box::new(start), steps), kind))
@@ -195,8 +265,13 @@ impl<'s> Checker<'s> {
     fn name(&mut self, span: Span, setting: Setting<'_>) -> Result<(Expr, Type)> {
         let names = &self.scope.names;
         if let Some(Binding::Formula(body)) = names.get(setting.text.slice(span)) {
-            let inner = Setting { text: &body.text, renaming: setting.renaming };
-            return self.substitute(body, span, setting, |checker| checker.check(&body.node, inner));
+            let inner = Setting {
+                text: &body.text,
+                renaming: setting.renaming,
+            };
+            return self.substitute(body, span, setting, |checker| {
+                checker.check(&body.node, inner)
+            });
         }
         match names.get(setting.name(span)) {
             Some(&Binding::Variable(id, kind)) => Ok((Expr::Variable(id), kind)),
@@ -204,7 +279,8 @@ impl<'s> Checker<'s> {
                 checker.check(&body.node, Setting::of(&body.text))
             }),
             Some(Binding::Constant(kind, body, known)) => {
-                let evaluate = |checker: &mut Self| checker.value(&body.node, Setting::of(&body.text), *kind);
+                let evaluate =
+                    |checker: &mut Self| checker.value(&body.node, Setting::of(&body.text), *kind);
                 let value = known
                     .get()
                     .cloned()
@@ -214,17 +290,25 @@ impl<'s> Checker<'s> {
             None if self.scope.labels.contains_key(setting.text.slice(span)) => {
                 Err(setting.text.unquoted("label", span))
             }
-            None => Err(Error::unknown("name", setting.name(span), names.keys().map(String::as_str))
-                .at(setting.text.place(span))),
+            None => {
+                Err(
+                    Error::unknown("name", setting.name(span), names.keys().map(String::as_str))
+                        .at(setting.text.place(span)),
+                )
+            }
         }
     }
 
     fn label(&mut self, span: Span, setting: Setting<'_>) -> Result<(Expr, Type)> {
         let (name, labels) = (setting.text.slice(span), &self.scope.labels);
-        let unknown =
-            || Error::unknown("label", name, labels.keys().map(String::as_str)).at(setting.text.place(span));
+        let unknown = || {
+            Error::unknown("label", name, labels.keys().map(String::as_str))
+                .at(setting.text.place(span))
+        };
         let body = labels.get(name).ok_or_else(unknown)?;
-        self.substitute(body, span, setting, |checker| checker.check(&body.node, Setting::of(&body.text)))
+        self.substitute(body, span, setting, |checker| {
+            checker.check(&body.node, Setting::of(&body.text))
+        })
     }
 
     fn substitute<T>(
@@ -235,9 +319,17 @@ impl<'s> Checker<'s> {
         check: impl FnOnce(&mut Self) -> Result<T>,
     ) -> Result<T> {
         // A cycle repeats for ever, so looking only at depths that are powers of two still finds it.
-        if self.open.len().is_power_of_two() && self.open.iter().any(|&open| std::ptr::eq(open, body)) {
-            let message = format!("`{}` is defined in terms of itself", setting.text.slice(span));
-            return Err(setting.text.error(span, message).help("break the cycle of definitions"));
+        if self.open.len().is_power_of_two()
+            && self.open.iter().any(|&open| std::ptr::eq(open, body))
+        {
+            let message = format!(
+                "`{}` is defined in terms of itself",
+                setting.text.slice(span)
+            );
+            return Err(setting
+                .text
+                .error(span, message)
+                .help("break the cycle of definitions"));
         }
         self.open.push(body);
         let result = check(self);
@@ -251,9 +343,13 @@ impl<'s> Checker<'s> {
         if let Some(&Binding::Variable(id, kind)) = names.get(name) {
             return Ok((id, kind));
         }
-        let variables = names.iter().filter(|(_, binding)| matches!(binding, Binding::Variable(..)));
-        Err(Error::unknown("variable", name, variables.map(|(name, _)| name.as_str()))
-            .at(setting.text.place(span)))
+        let variables = names
+            .iter()
+            .filter(|(_, binding)| matches!(binding, Binding::Variable(..)));
+        Err(
+            Error::unknown("variable", name, variables.map(|(name, _)| name.as_str()))
+                .at(setting.text.place(span)),
+        )
     }
 }
 
@@ -263,13 +359,29 @@ fn require(found: Type, wanted: Type, span: Span, setting: Setting<'_>) -> Resul
     }
     let (wanted, advice) = match (found, wanted) {
         (_, Type::Bool) => ("a condition", "compare it with something, as in `x > 0`"),
-        (Type::Double, _) => ("an integer", "`/` gives a double; round it with `floor`, `ceil` or `round`"),
-        _ => ("a number", "turn a condition into a number with `c ? 1 : 0`"),
+        (Type::Double, _) => (
+            "an integer",
+            "`/` gives a double; round it with `floor`, `ceil` or `round`",
+        ),
+        _ => (
+            "a number",
+            "turn a condition into a number with `c ? 1 : 0`",
+        ),
     };
-    Err(setting.text.error(span, format!("expected {wanted}, but this has type {found}")).help(advice))
+    Err(setting
+        .text
+        .error(
+            span,
+            format!("expected {wanted}, but this has type {found}"),
+        )
+        .help(advice))
 }
 
 /// The type that holds both `first` and `second`; an error is placed at the second.
 fn join(first: Type, second: Type, span: Span, setting: Setting<'_>) -> Result<Type> {
-    if first.fits(second) { Ok(second) } else { require(second, first, span, setting).map(|()| first) }
+    if first.fits(second) {
+        Ok(second)
+    } else {
+        require(second, first, span, setting).map(|()| first)
+    }
 }

@@ -1,9 +1,10 @@
 //! Flattens the parallel composition into the ways in which modules move together.
 
 use super::syntax::{Shared, System, SystemBlock};
-use super::{CommandId, Span, Synchronisation, Text};
 use crate::error::{Error, Result};
 use crate::intern::Map;
+use crate::program::{CommandId, Synchronisation};
+use crate::text::{Span, Text};
 
 /// Interleaving inside synchronisation multiplies; this bounds the commands listed in the result.
 const MAX_LISTED_COMMANDS: usize = 4_000_000;
@@ -81,9 +82,13 @@ pub(super) fn compose(
         }
         process = composer.system(&main.body)?;
         if let Some(unused) = composer.used.iter().position(|used| !used) {
-            let message =
-                format!("the module `{}` is missing from the system", text.slice(modules[unused].name));
-            return Err(text.error(main.keyword, message).help("every module must appear exactly once"));
+            let message = format!(
+                "the module `{}` is missing from the system",
+                text.slice(modules[unused].name)
+            );
+            return Err(text
+                .error(main.keyword, message)
+                .help("every module must appear exactly once"));
         }
     } else {
         for module in modules {
@@ -95,7 +100,12 @@ pub(super) fn compose(
         .actions
         .into_iter()
         .flat_map(|(action, ways)| ways.into_iter().map(move |parts| (action, parts)));
-    Ok(ways.map(|(action, parts)| Synchronisation { action: action.to_owned(), parts }).collect())
+    Ok(ways
+        .map(|(action, parts)| Synchronisation {
+            action: action.to_owned(),
+            parts,
+        })
+        .collect())
 }
 
 impl<'a> Composer<'a> {
@@ -105,15 +115,25 @@ impl<'a> Composer<'a> {
         let process = match system {
             System::Module(span) => self.module(*span)?,
             System::Reference(span) => {
-                let named =
-                    || self.blocks.iter().filter_map(|block| Some((text.slice(block.name?), &block.body)));
+                let named = || {
+                    self.blocks
+                        .iter()
+                        .filter_map(|block| Some((text.slice(block.name?), &block.body)))
+                };
                 let Some((_, body)) = named().find(|&(name, _)| name == text.slice(*span)) else {
-                    return Err(Error::unknown("system", text.slice(*span), named().map(|(name, _)| name))
-                        .at(text.place(*span)));
+                    return Err(Error::unknown(
+                        "system",
+                        text.slice(*span),
+                        named().map(|(name, _)| name),
+                    )
+                    .at(text.place(*span)));
                 };
                 if self.depth > MAX_DEPTH {
                     return Err(text
-                        .error(*span, "systems refer to each other in a cycle or too deeply")
+                        .error(
+                            *span,
+                            "systems refer to each other in a cycle or too deeply",
+                        )
                         .help("write the composition out"));
                 }
                 self.system(body)?
@@ -132,7 +152,8 @@ impl<'a> Composer<'a> {
                     self.check_pairs(pairs, &process)?;
                     for (action, ways) in std::mem::take(&mut process).actions {
                         let pair = pairs.iter().find(|&&(old, _)| text.slice(old) == action);
-                        let renamed = pair.map_or(action, |&(_, new)| new.map_or("", |new| text.slice(new)));
+                        let renamed =
+                            pair.map_or(action, |&(_, new)| new.map_or("", |new| text.slice(new)));
                         process.ways(renamed).extend(ways);
                     }
                 }
@@ -150,7 +171,10 @@ impl<'a> Composer<'a> {
         let position =
             position.ok_or_else(|| Error::unknown("module", name, names()).at(text.place(span)))?;
         if std::mem::replace(&mut self.used[position], true) {
-            let error = text.error(span, format!("the module `{name}` appears twice in the system"));
+            let error = text.error(
+                span,
+                format!("the module `{name}` appears twice in the system"),
+            );
             return Err(error.help("every module must appear exactly once"));
         }
         Ok(Process::of_module(&self.modules[position]))
@@ -162,7 +186,11 @@ impl<'a> Composer<'a> {
         for (position, &(old, new)) in pairs.iter().enumerate() {
             self.check_action(old, [process])?;
             let name = text.slice(old);
-            if new.is_some() && pairs[..position].iter().any(|&(earlier, _)| text.slice(earlier) == name) {
+            if new.is_some()
+                && pairs[..position]
+                    .iter()
+                    .any(|&(earlier, _)| text.slice(earlier) == name)
+            {
                 return Err(text.repeated("renaming of", old));
             } else if !process.positions.contains_key(name) {
                 self.warnings.push(format!(
@@ -177,17 +205,33 @@ impl<'a> Composer<'a> {
     /// A name that neither a module nor a renaming gives is a slip, which would change the model.
     fn check_action<const N: usize>(&self, span: Span, nearby: [&Process<'a>; N]) -> Result<()> {
         let name = self.text.slice(span);
-        let written = || self.modules.iter().flat_map(|module| &module.commands).map(|&(action, _)| action);
-        if nearby.iter().any(|process| process.positions.contains_key(name))
+        let written = || {
+            self.modules
+                .iter()
+                .flat_map(|module| &module.commands)
+                .map(|&(action, _)| action)
+        };
+        if nearby
+            .iter()
+            .any(|process| process.positions.contains_key(name))
             || written().any(|action| action == name)
         {
             return Ok(());
         }
-        Err(Error::unknown("action", name, written().filter(|action| !action.is_empty()))
-            .at(self.text.place(span)))
+        Err(Error::unknown(
+            "action",
+            name,
+            written().filter(|action| !action.is_empty()),
+        )
+        .at(self.text.place(span)))
     }
 
-    fn join(&mut self, left: &mut Process<'a>, mut right: Process<'a>, shared: &Shared) -> Result<()> {
+    fn join(
+        &mut self,
+        left: &mut Process<'a>,
+        mut right: Process<'a>,
+        shared: &Shared,
+    ) -> Result<()> {
         let mut listed: Vec<&str> = Vec::new();
         if let Shared::Listed(spans) = shared {
             for &span in spans {
@@ -210,11 +254,12 @@ impl<'a> Composer<'a> {
                 let size = |ways: &[Way]| ways.iter().flatten().map(Vec::len).sum::<usize>();
                 self.listed += size(own) * ways.len() + size(&ways) * own.len();
                 if self.listed > MAX_LISTED_COMMANDS {
-                    let message = format!("the system combines more than {MAX_LISTED_COMMANDS} commands");
+                    let message =
+                        format!("the system combines more than {MAX_LISTED_COMMANDS} commands");
                     let error = self.text.error(self.blocks[0].keyword, message);
-                    return Err(
-                        error.help(format!("let fewer interleaved modules share the action `{action}`"))
-                    );
+                    return Err(error.help(format!(
+                        "let fewer interleaved modules share the action `{action}`"
+                    )));
                 }
                 *own = own
                     .iter()

@@ -2,9 +2,9 @@
 
 use super::checker::{Renaming, Setting};
 use super::syntax::{Body, Domain, File, Module, ModuleKind, Node, NodeKind};
-use super::{Span, Text};
 use crate::error::{Error, Result};
 use crate::intern::Map;
+use crate::text::{Span, Text};
 
 /// A module as it runs: a written one, or a copy under a renaming.
 pub(super) struct Instance<'a> {
@@ -15,7 +15,10 @@ pub(super) struct Instance<'a> {
 
 impl Instance<'_> {
     pub(super) fn setting<'a>(&'a self, text: &'a Text) -> Setting<'a> {
-        Setting { text, renaming: self.renaming.as_ref() }
+        Setting {
+            text,
+            renaming: self.renaming.as_ref(),
+        }
     }
 }
 
@@ -35,15 +38,32 @@ pub(super) fn instances<'a>(
     text: &'a Text,
     warnings: &mut Vec<String>,
 ) -> Result<Vec<Instance<'a>>> {
-    let formulas = file.formulas.iter().map(|formula| (text.slice(formula.name), &formula.body)).collect();
-    let mut copier =
-        Copier { text, modules: Map::default(), formulas, resolved: Map::default(), idle: Vec::new() };
+    let formulas = file
+        .formulas
+        .iter()
+        .map(|formula| (text.slice(formula.name), &formula.body))
+        .collect();
+    let mut copier = Copier {
+        text,
+        modules: Map::default(),
+        formulas,
+        resolved: Map::default(),
+        idle: Vec::new(),
+    };
     for module in &file.modules {
-        if copier.modules.insert(text.slice(module.name), module).is_some() {
+        if copier
+            .modules
+            .insert(text.slice(module.name), module)
+            .is_some()
+        {
             return Err(text.repeated("module", module.name));
         }
     }
-    let instances = file.modules.iter().map(|module| copier.instance(module)).collect::<Result<_>>()?;
+    let instances = file
+        .modules
+        .iter()
+        .map(|module| copier.instance(module))
+        .collect::<Result<_>>()?;
     warnings.extend(copier.idle_warning());
     Ok(instances)
 }
@@ -51,11 +71,19 @@ pub(super) fn instances<'a>(
 impl<'a> Copier<'a> {
     fn instance(&mut self, module: &'a Module) -> Result<Instance<'a>> {
         if let ModuleKind::Written(body) = &module.kind {
-            return Ok(Instance { name: module.name, body, renaming: None });
+            return Ok(Instance {
+                name: module.name,
+                body,
+                renaming: None,
+            });
         }
         self.resolve(module)?;
         let (body, renaming) = &self.resolved[self.text.slice(module.name)];
-        Ok(Instance { name: module.name, body, renaming: Some(renaming.clone()) })
+        Ok(Instance {
+            name: module.name,
+            body,
+            renaming: Some(renaming.clone()),
+        })
     }
 
     /// Enters `module`, and all that it is copied from, in `resolved`.
@@ -64,11 +92,14 @@ impl<'a> Copier<'a> {
         while !self.resolved.contains_key(text.slice(module.name)) {
             match &module.kind {
                 ModuleKind::Written(body) => {
-                    self.resolved.insert(text.slice(module.name), (body, self.mentioned(body)));
+                    self.resolved
+                        .insert(text.slice(module.name), (body, self.mentioned(body)));
                 }
                 ModuleKind::Renamed { base, .. } if copies.len() == self.modules.len() => {
                     let message = format!("the module `{}` is a copy of itself", text.slice(*base));
-                    return Err(text.error(*base, message).help("copy a module that is written out"));
+                    return Err(text
+                        .error(*base, message)
+                        .help("copy a module that is written out"));
                 }
                 ModuleKind::Renamed { base, pairs } => {
                     copies.push((module.name, *base, pairs));
@@ -79,7 +110,10 @@ impl<'a> Copier<'a> {
                 }
             }
         }
-        copies.into_iter().rev().try_for_each(|(name, base, pairs)| self.copy(name, base, pairs))
+        copies
+            .into_iter()
+            .rev()
+            .try_for_each(|(name, base, pairs)| self.copy(name, base, pairs))
     }
 
     fn copy(&mut self, name: Span, base: Span, pairs: &[(Span, Span)]) -> Result<()> {
@@ -103,7 +137,11 @@ impl<'a> Copier<'a> {
             unused.remove(*current);
             *current = step.get(*current).copied().unwrap_or(current);
         }
-        self.idle.extend(pairs.iter().filter(|&&(old, _)| unused.contains_key(text.slice(old))));
+        self.idle.extend(
+            pairs
+                .iter()
+                .filter(|&&(old, _)| unused.contains_key(text.slice(old))),
+        );
         self.resolved.insert(text.slice(name), (body, renaming));
         Ok(())
     }
@@ -130,22 +168,39 @@ impl<'a> Copier<'a> {
         let mut entered = Map::default();
         while let Some(node) = pending.pop() {
             pending.extend(node.children());
-            let (NodeKind::Name(span) | NodeKind::Call(span, ..)) = node.kind else { continue };
+            let (NodeKind::Name(span) | NodeKind::Call(span, ..)) = node.kind else {
+                continue;
+            };
             names.push(span);
             let name = self.text.slice(span);
-            pending.extend(self.formulas.get(name).filter(|_| entered.insert(name, ()).is_none()));
+            pending.extend(
+                self.formulas
+                    .get(name)
+                    .filter(|_| entered.insert(name, ()).is_none()),
+            );
         }
-        names.into_iter().map(|span| self.text.slice(span)).map(|name| (name, name)).collect()
+        names
+            .into_iter()
+            .map(|span| self.text.slice(span))
+            .map(|name| (name, name))
+            .collect()
     }
 
     /// Such a pair is legal, and common where two names are swapped, but it may be a slip.
     fn idle_warning(&self) -> Option<String> {
         const LISTED: usize = 6;
         let show = |&(old, new): &(Span, Span)| {
-            format!("`{}={}` ({})", self.text.slice(old), self.text.slice(new), self.text.position(old))
+            format!(
+                "`{}={}` ({})",
+                self.text.slice(old),
+                self.text.slice(new),
+                self.text.position(old)
+            )
         };
         let mut pairs: Vec<String> = self.idle.iter().take(LISTED).map(show).collect();
-        pairs.extend((self.idle.len() > LISTED).then(|| format!("and {} more", self.idle.len() - LISTED)));
+        pairs.extend(
+            (self.idle.len() > LISTED).then(|| format!("and {} more", self.idle.len() - LISTED)),
+        );
         (!pairs.is_empty()).then(|| {
             format!(
                 "a renaming changes nothing where the copied module lacks the old name: {}",

@@ -3,19 +3,21 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::Scope;
 use super::checker::{Checker, Setting};
 use super::compose::{Participant, compose};
 use super::copies::{Instance, instances};
 use super::grammar::parse_model;
-use super::program::Branch;
 use super::syntax::{self, Domain, File, Node, NodeKind};
-use super::{
-    Command, CommandId, Expr, Initial, Located, Program, RewardItem, Scope, Site, Text, Type, Value,
-};
 use crate::error::{Error, Result};
 use crate::intern::Map;
-use crate::number::Tolerance;
-use crate::store::{Header, Layout, ModelKind, Variable, VariableId};
+use crate::model::{Header, Layout, ModelKind, Variable, VariableId};
+use crate::number::Leniency;
+use crate::program::{
+    Branch, Command, CommandId, Expr, Initial, Located, Program, RewardItem, Synchronisation, Type,
+    Value,
+};
+use crate::text::{Site, Text};
 
 /// The size of a state vector. It bounds the height of diagrams, and so their recursion.
 const MAX_STATE_BITS: usize = 16_384;
@@ -28,81 +30,73 @@ struct Elaborator<'a> {
     checker: Checker<'a>,
 }
 
-impl Program {
-    /// Parses and checks a model; `constants` gives the open ones their values.
-    pub(crate) fn parse(text: &Arc<Text>, constants: &[(String, String)]) -> Result<Self> {
-        let file = parse_model(text)?;
-        let mut remarks = file.warnings.clone();
-        let instances = instances(&file, text, &mut remarks)?;
-        let mut scope = Scope::default();
-        remarks.extend(scope.declare_constants(&file.constants, text, constants)?);
-        let declarations = declare(&file, &instances, text, &mut scope)?;
-        let mut elaborator = Elaborator { text, checker: Checker::new(&scope) };
-        // Unused definitions are checked too, and in order, which keeps chains of constants shallow.
-        for name in file.constants.iter().map(|c| c.name).chain(file.formulas.iter().map(|f| f.name)) {
-            elaborator.checker.check(&Node { kind: NodeKind::Name(name), span: name }, Setting::of(text))?;
-        }
-        let layout = elaborator.layout(&declarations)?;
-        let initial = elaborator.initial(&file, &declarations, &layout)?;
+/// What a source text says.
+pub(crate) struct Parsed {
+    pub program: Program,
+    /// The names that expressions about the program may use.
+    pub scope: Scope,
+    /// What is legal in the text, and yet may not mean what its author thinks.
+    pub warnings: Vec<String>,
+}
 
-        let (mut commands, mut participants) = (Vec::new(), Vec::new());
-        let mut locals = file.globals.len()..file.globals.len();
-        for instance in &instances {
-            locals = locals.end..locals.end + instance.body.variables.len();
-            let (setting, module) = (instance.setting(text), Arc::from(text.slice(instance.name)));
-            let mut participant = Participant { name: instance.name, commands: Vec::new() };
-            for command in &instance.body.commands {
-                let action = command.action.map_or("", |action| setting.name(action));
-                participant.commands.push((action, CommandId::at(commands.len())));
-                let writable = [0..file.globals.len(), locals.clone()];
-                commands.push(elaborator.command(command, setting, &module, &writable)?);
-            }
-            participants.push(participant);
-        }
-        let synchronisations = compose(&participants, &file.systems, text, &mut remarks)?;
+/// Parses and checks a model; `constants` gives the open ones their values.
+pub(crate) fn parse(text: &Arc<Text>, constants: &[(String, String)]) -> Result<Parsed> {
+    let file = parse_model(text)?;
+    let mut warnings = file.warnings.clone();
+    let instances = instances(&file, text, &mut warnings)?;
 
-        let mut labels = vec![None];
-        for label in &file.labels {
-            labels.push(Some(elaborator.located(&label.body, Setting::of(text), Type::Bool)?));
-        }
-        let actions = participants.iter().flat_map(|p| &p.commands).map(|&(action, _)| action);
-        let actions: Map<&str, ()> = actions
-            .chain(synchronisations.iter().map(|s| s.action.as_str()))
-            .map(|name| (name, ()))
-            .collect();
-        let rewards = file
+    let mut scope = Scope::default();
+    warnings.extend(scope.declare_constants(&file.constants, text, constants)?);
+    let declarations = declare(&file, &instances, text, &mut scope)?;
+    let mut elaborator = Elaborator {
+        text,
+        checker: Checker::new(&scope),
+    };
+    elaborator.check_definitions(&file)?;
+
+    let layout = elaborator.layout(&declarations)?;
+    let initial = elaborator.initial(&file, &declarations, &layout)?;
+    let (commands, participants) = elaborator.modules(&file, &instances)?;
+    let synchronisations = compose(&participants, &file.systems, text, &mut warnings)?;
+    let labels = elaborator.labels(&file)?;
+    let rewards = elaborator.reward_structures(&file, &participants, &synchronisations)?;
+
+    let label_names = file.labels.iter().map(|label| text.slice(label.name));
+    let header = Header {
+        kind: if file.dtmc {
+            ModelKind::Dtmc
+        } else {
+            ModelKind::Mdp
+        },
+        intervals: commands.iter().any(Command::has_intervals),
+        labels: ["deadlock"]
+            .into_iter()
+            .chain(label_names)
+            .map(String::from)
+            .collect(),
+        rewards: file
             .rewards
             .iter()
-            .map(|rewards| elaborator.rewards(rewards, &actions))
-            .collect::<Result<_>>()?;
-        drop(actions);
-        let header = Header {
-            kind: if file.dtmc { ModelKind::Dtmc } else { ModelKind::Mdp },
-            intervals: commands.iter().any(Command::has_intervals),
-            labels: ["deadlock"]
-                .into_iter()
-                .chain(file.labels.iter().map(|l| text.slice(l.name)))
-                .map(String::from)
-                .collect(),
-            rewards: file.rewards.iter().map(|rewards| text.slice(rewards.name).to_owned()).collect(),
-            layout,
-            quotient: None,
-        };
-        let text = text.clone();
-        Ok(Self {
-            text,
-            header,
-            scope,
-            initial,
-            commands,
-            synchronisations,
-            labels,
-            rewards,
-            widen: None,
-            tolerance: Tolerance::default(),
-            remarks,
-        })
-    }
+            .map(|rewards| text.slice(rewards.name).to_owned())
+            .collect(),
+        layout,
+        quotient: None,
+    };
+    let program = Program {
+        header,
+        initial,
+        commands,
+        synchronisations,
+        labels,
+        rewards,
+        widen: None,
+        leniency: Leniency::default(),
+    };
+    Ok(Parsed {
+        program,
+        scope,
+        warnings,
+    })
 }
 
 /// Enters every name but the constants, and lists the variables in the order of the state vector.
@@ -112,7 +106,9 @@ fn declare<'a>(
     text: &'a Arc<Text>,
     scope: &mut Scope,
 ) -> Result<Vec<Declaration<'a>>> {
-    file.formulas.iter().try_for_each(|formula| scope.declare_formula(formula, text))?;
+    file.formulas
+        .iter()
+        .try_for_each(|formula| scope.declare_formula(formula, text))?;
     let mut seen = Map::default();
     for label in &file.labels {
         let name = text.slice(label.name);
@@ -123,14 +119,25 @@ fn declare<'a>(
         scope.declare_label(name, &label.body, text);
     }
     seen.clear();
-    let mut named = file.rewards.iter().map(|rewards| rewards.name).filter(|name| name.start < name.end);
+    let mut named = file
+        .rewards
+        .iter()
+        .map(|rewards| rewards.name)
+        .filter(|name| name.start < name.end);
     if let Some(name) = named.find(|&name| seen.insert(text.slice(name), ()).is_some()) {
         return Err(text.repeated("reward structure", name));
     }
-    let globals = file.globals.iter().map(|variable| (variable, Setting::of(text), variable.name));
+    let globals = file
+        .globals
+        .iter()
+        .map(|variable| (variable, Setting::of(text), variable.name));
     let locals = instances.iter().flat_map(|instance| {
         let place = |variable: &syntax::Variable| {
-            if instance.renaming.is_some() { instance.name } else { variable.name }
+            if instance.renaming.is_some() {
+                instance.name
+            } else {
+                variable.name
+            }
         };
         instance
             .body
@@ -140,7 +147,11 @@ fn declare<'a>(
     });
     let mut declarations = Vec::new();
     for (variable, setting, place) in globals.chain(locals) {
-        let kind = if matches!(variable.domain, Domain::Bool) { Type::Bool } else { Type::Int };
+        let kind = if matches!(variable.domain, Domain::Bool) {
+            Type::Bool
+        } else {
+            Type::Int
+        };
         scope.declare_variable(
             setting.name(variable.name),
             VariableId::at(declarations.len()),
@@ -153,7 +164,83 @@ fn declare<'a>(
     Ok(declarations)
 }
 
-impl Elaborator<'_> {
+impl<'a> Elaborator<'a> {
+    /// Unused definitions are checked too, and in order, which keeps chains of constants shallow.
+    fn check_definitions(&mut self, file: &File) -> Result<()> {
+        let constants = file.constants.iter().map(|constant| constant.name);
+        for name in constants.chain(file.formulas.iter().map(|formula| formula.name)) {
+            let node = Node {
+                kind: NodeKind::Name(name),
+                span: name,
+            };
+            self.checker.check(&node, Setting::of(self.text))?;
+        }
+        Ok(())
+    }
+
+    /// The commands of all modules, and which of them each module has.
+    fn modules(
+        &mut self,
+        file: &File,
+        instances: &'a [Instance<'a>],
+    ) -> Result<(Vec<Command>, Vec<Participant<'a>>)> {
+        let (mut commands, mut participants) = (Vec::new(), Vec::new());
+        let mut locals = file.globals.len()..file.globals.len();
+        for instance in instances {
+            locals = locals.end..locals.end + instance.body.variables.len();
+            let writable = [0..file.globals.len(), locals.clone()];
+            let (setting, module) = (
+                instance.setting(self.text),
+                Arc::from(self.text.slice(instance.name)),
+            );
+
+            let mut participant = Participant {
+                name: instance.name,
+                commands: Vec::new(),
+            };
+            for command in &instance.body.commands {
+                let action = command.action.map_or("", |action| setting.name(action));
+                participant
+                    .commands
+                    .push((action, CommandId::at(commands.len())));
+                commands.push(self.command(command, setting, &module, &writable)?);
+            }
+            participants.push(participant);
+        }
+        Ok((commands, participants))
+    }
+
+    /// The built-in label `deadlock` comes first.
+    fn labels(&mut self, file: &File) -> Result<Vec<Option<Located>>> {
+        let mut labels = vec![None];
+        for label in &file.labels {
+            labels.push(Some(self.located(
+                &label.body,
+                Setting::of(self.text),
+                Type::Bool,
+            )?));
+        }
+        Ok(labels)
+    }
+
+    fn reward_structures(
+        &mut self,
+        file: &File,
+        participants: &[Participant<'_>],
+        synchronisations: &[Synchronisation],
+    ) -> Result<Vec<Vec<RewardItem>>> {
+        let written = participants
+            .iter()
+            .flat_map(|module| &module.commands)
+            .map(|&(action, _)| action);
+        let composed = synchronisations.iter().map(|way| way.action.as_str());
+        let actions: Map<&str, ()> = written.chain(composed).map(|name| (name, ())).collect();
+        file.rewards
+            .iter()
+            .map(|rewards| self.rewards(rewards, &actions))
+            .collect()
+    }
+
     fn located(&mut self, node: &Node, setting: Setting<'_>, wanted: Type) -> Result<Located> {
         Ok(Located {
             expr: self.checker.expect(node, setting, wanted)?,
@@ -162,9 +249,15 @@ impl Elaborator<'_> {
     }
 
     fn small(&mut self, node: &Node, setting: Setting<'_>, wanted: Type) -> Result<i64> {
-        let too_large =
-            || self.text.error(node.span, "this does not fit in 64 bits").help("use a smaller number");
-        self.checker.value(node, setting, wanted)?.small().ok_or_else(too_large)
+        let too_large = || {
+            self.text
+                .error(node.span, "this does not fit in 64 bits")
+                .help("use a smaller number")
+        };
+        self.checker
+            .value(node, setting, wanted)?
+            .small()
+            .ok_or_else(too_large)
     }
 
     fn layout(&mut self, declarations: &[Declaration<'_>]) -> Result<Layout> {
@@ -173,62 +266,95 @@ impl Elaborator<'_> {
             let (low, high) = match &declared.domain {
                 Domain::Bool => (0, 1),
                 Domain::Unbounded => (i32::MIN.into(), i32::MAX.into()),
-                Domain::Range(low, high) => {
-                    (self.small(low, setting, Type::Int)?, self.small(high, setting, Type::Int)?)
-                }
+                Domain::Range(low, high) => (
+                    self.small(low, setting, Type::Int)?,
+                    self.small(high, setting, Type::Int)?,
+                ),
             };
             let name = setting.name(declared.name).to_owned();
             if low > high {
-                let error =
-                    self.text.error(declared.name, format!("the range [{low}..{high}] of `{name}` is empty"));
+                let error = self.text.error(
+                    declared.name,
+                    format!("the range [{low}..{high}] of `{name}` is empty"),
+                );
                 return Err(error.help("check its bounds and the constants in them"));
             }
             bits += high.abs_diff(low).checked_ilog2().unwrap_or(0) as usize + 1;
             if bits > MAX_STATE_BITS {
-                let error = self
-                    .text
-                    .error(declared.name, format!("a state exceeds the limit of {MAX_STATE_BITS} bits"));
+                let error = self.text.error(
+                    declared.name,
+                    format!("a state exceeds the limit of {MAX_STATE_BITS} bits"),
+                );
                 return Err(error.help("use fewer variables or narrower ranges"));
             }
-            variables.push(Variable { name, low, high, boolean: matches!(declared.domain, Domain::Bool) });
+            variables.push(Variable {
+                name,
+                low,
+                high,
+                boolean: matches!(declared.domain, Domain::Bool),
+            });
         }
         // A model without variables has one state, which still needs a word to be packed in.
         if variables.is_empty() {
-            variables.push(Variable { name: "_".to_owned(), low: 0, high: 0, boolean: false });
+            variables.push(Variable {
+                name: "_".to_owned(),
+                low: 0,
+                high: 0,
+                boolean: false,
+            });
         }
         Ok(Layout::new(variables))
     }
 
-    fn initial(&mut self, file: &File, declarations: &[Declaration<'_>], layout: &Layout) -> Result<Initial> {
+    fn initial(
+        &mut self,
+        file: &File,
+        declarations: &[Declaration<'_>],
+        layout: &Layout,
+    ) -> Result<Initial> {
         let mut state = vec![0; layout.width()];
         for (id, &(declared, setting)) in layout.ids().zip(declarations) {
-            let Variable { name, low, high, boolean } = layout.variable(id);
+            let Variable {
+                name,
+                low,
+                high,
+                boolean,
+            } = layout.variable(id);
             let Some(node) = &declared.initial else {
                 layout.set(
                     &mut state,
                     id,
-                    if matches!(declared.domain, Domain::Unbounded) { 0 } else { *low },
+                    if matches!(declared.domain, Domain::Unbounded) {
+                        0
+                    } else {
+                        *low
+                    },
                 );
                 continue;
             };
             if file.initial.is_some() {
-                let error = self
-                    .text
-                    .error(node.span, format!("`{name}` has an initial value beside `init ... endinit`"));
+                let error = self.text.error(
+                    node.span,
+                    format!("`{name}` has an initial value beside `init ... endinit`"),
+                );
                 return Err(error.help("move it into the `init` block as a condition"));
             }
             let value = self.small(node, setting, if *boolean { Type::Bool } else { Type::Int })?;
             if !(*low..=*high).contains(&value) {
-                let message =
-                    format!("the initial value {value} of `{name}` is outside its range [{low}..{high}]");
-                return Err(self.text.error(node.span, message).help("change the value or the range"));
+                let message = format!(
+                    "the initial value {value} of `{name}` is outside its range [{low}..{high}]"
+                );
+                return Err(self
+                    .text
+                    .error(node.span, message)
+                    .help("change the value or the range"));
             }
             layout.set(&mut state, id, value);
         }
         match &file.initial {
-            Some(condition) => {
-                self.located(condition, Setting::of(self.text), Type::Bool).map(Initial::Where)
-            }
+            Some(condition) => self
+                .located(condition, Setting::of(self.text), Type::Bool)
+                .map(Initial::Where),
             None => Ok(Initial::State(state)),
         }
     }
@@ -244,10 +370,14 @@ impl Elaborator<'_> {
         let mut branches = Vec::new();
         for branch in &command.branches {
             let mut weight = |node: &Option<Node>| {
-                node.as_ref().map(|n| self.checker.expect(n, setting, Type::Double)).transpose()
+                node.as_ref()
+                    .map(|n| self.checker.expect(n, setting, Type::Double))
+                    .transpose()
             };
-            let (lo, hi) =
-                (weight(&branch.lo)?.unwrap_or(Expr::Constant(Value::Small(1))), weight(&branch.hi)?);
+            let (lo, hi) = (
+                weight(&branch.lo)?.unwrap_or(Expr::Constant(Value::Small(1))),
+                weight(&branch.hi)?,
+            );
             let mut assignments: Vec<(VariableId, Located)> = Vec::new();
             for (span, value) in &branch.assignments {
                 let (id, kind) = self.checker.variable(*span, setting)?;
@@ -255,7 +385,10 @@ impl Elaborator<'_> {
                 let refuse = |problem: &str, advice: &str| {
                     Err(self
                         .text
-                        .error(*span, format!("module `{module}` cannot update `{name}` {problem}"))
+                        .error(
+                            *span,
+                            format!("module `{module}` cannot update `{name}` {problem}"),
+                        )
                         .help(advice))
                 };
                 if assignments.iter().any(|&(earlier, _)| earlier == id) {
@@ -273,16 +406,30 @@ impl Elaborator<'_> {
                 }
                 assignments.push((id, self.located(value, setting, kind)?));
             }
-            branches.push(Branch { lo, hi, assignments });
+            branches.push(Branch {
+                lo,
+                hi,
+                assignments,
+            });
         }
-        Ok(Command { module: module.clone(), site: Site::new(self.text, command.span), guard, branches })
+        Ok(Command {
+            module: module.clone(),
+            site: Site::new(self.text, command.span),
+            guard,
+            branches,
+        })
     }
 
-    fn rewards(&mut self, rewards: &syntax::Rewards, actions: &Map<&str, ()>) -> Result<Vec<RewardItem>> {
+    fn rewards(
+        &mut self,
+        rewards: &syntax::Rewards,
+        actions: &Map<&str, ()>,
+    ) -> Result<Vec<RewardItem>> {
         let (text, setting) = (self.text, Setting::of(self.text));
         let item = |item: &syntax::RewardItem| {
-            if let Some(span) =
-                item.action.filter(|&span| span.start < span.end && !actions.contains_key(text.slice(span)))
+            if let Some(span) = item
+                .action
+                .filter(|&span| span.start < span.end && !actions.contains_key(text.slice(span)))
             {
                 let named = actions.keys().copied().filter(|name| !name.is_empty());
                 return Err(Error::unknown("action", text.slice(span), named).at(text.place(span)));

@@ -1,11 +1,12 @@
 //! The grammar of a model file.
 
+use super::Parser;
 use super::syntax::{
     Body, Branch, Command, Domain, File, Module, ModuleKind, RewardItem, Rewards, Shared, System,
     SystemBlock, Variable,
 };
-use super::{Parser, Span, Text};
 use crate::error::Result;
+use crate::text::{Span, Text};
 
 const UNSUPPORTED_TYPES: [&str; 15] = [
     "ctmc",
@@ -31,7 +32,11 @@ pub(super) fn parse_model(text: &Text) -> Result<File> {
     let mut typed = false;
     while !parser.at_end() {
         let here = parser.token(0).span;
-        let repeated = |what: &str| Err(text.error(here, format!("a second {what}")).help("keep only one"));
+        let repeated = |what: &str| {
+            Err(text
+                .error(here, format!("a second {what}"))
+                .help("keep only one"))
+        };
         match parser.spelling(0) {
             name @ ("mdp" | "imdp" | "nondeterministic" | "dtmc" | "idtmc" | "probabilistic") => {
                 if std::mem::replace(&mut typed, true) {
@@ -42,7 +47,8 @@ pub(super) fn parse_model(text: &Text) -> Result<File> {
             }
             name if UNSUPPORTED_TYPES.contains(&name) => {
                 let error = text.error(here, format!("the model type `{name}` is not supported"));
-                return Err(error.help("imdpmin reduces `mdp` and `dtmc` models, with or without intervals"));
+                return Err(error
+                    .help("imdpmin reduces `mdp` and `dtmc` models, with or without intervals"));
             }
             "const" | "prob" | "rate" => file.constants.push(parser.constant()?),
             "formula" => file.formulas.push(parser.definition()?),
@@ -65,9 +71,14 @@ pub(super) fn parse_model(text: &Text) -> Result<File> {
     }
     if file.modules.is_empty() {
         let error = text.error(parser.token(0).span, "the model has no module");
-        return Err(error.help("add `module NAME ... endmodule`, or name the file's format with --from"));
+        return Err(
+            error.help("add `module NAME ... endmodule`, or name the file's format with --from")
+        );
     }
-    Ok(File { warnings: parser.warnings(), ..file })
+    Ok(File {
+        warnings: parser.warnings(),
+        ..file
+    })
 }
 
 impl Parser<'_> {
@@ -89,7 +100,11 @@ impl Parser<'_> {
         };
         let initial = self.eat("init").then(|| self.expression()).transpose()?;
         self.expect(";")?;
-        Ok(Variable { name, domain, initial })
+        Ok(Variable {
+            name,
+            domain,
+            initial,
+        })
     }
 
     fn module(&mut self) -> Result<Module> {
@@ -106,7 +121,10 @@ impl Parser<'_> {
             self.expect("]")?;
             ModuleKind::Renamed { base, pairs }
         } else {
-            let mut body = Body { variables: Vec::new(), commands: Vec::new() };
+            let mut body = Body {
+                variables: Vec::new(),
+                commands: Vec::new(),
+            };
             while !self.at("endmodule") {
                 match self.at("[") {
                     true => body.commands.push(self.command()?),
@@ -122,7 +140,9 @@ impl Parser<'_> {
     /// `[a]` or `[]`.
     fn action(&mut self) -> Result<Option<Span>> {
         self.expect("[")?;
-        let action = (!self.at("]")).then(|| self.name("an action's name or `]`")).transpose()?;
+        let action = (!self.at("]"))
+            .then(|| self.name("an action's name or `]`"))
+            .transpose()?;
         self.expect("]")?;
         Ok(action)
     }
@@ -134,13 +154,18 @@ impl Parser<'_> {
         self.expect("->")?;
         let branches = self.separated("+", Self::branch)?;
         self.expect(";")?;
-        Ok(Command { span: self.since(start), action, guard, branches })
+        Ok(Command {
+            span: self.since(start),
+            action,
+            guard,
+            branches,
+        })
     }
 
     fn branch(&mut self) -> Result<Branch> {
         let (mut lo, mut hi) = (None, None);
-        let unweighted =
-            (self.at("(") && self.spelling(2) == "'") || (self.at("true") && self.spelling(1) != "?");
+        let unweighted = (self.at("(") && self.spelling(2) == "'")
+            || (self.at("true") && self.spelling(1) != "?");
         if self.eat("[") {
             lo = Some(self.expression()?);
             self.expect(",")?;
@@ -162,19 +187,38 @@ impl Parser<'_> {
             parser.expect(")")?;
             Ok((name, value))
         };
-        let assignments = if self.eat("true") { Vec::new() } else { self.separated("&", assignment)? };
-        Ok(Branch { lo, hi, assignments })
+        let assignments = if self.eat("true") {
+            Vec::new()
+        } else {
+            self.separated("&", assignment)?
+        };
+        Ok(Branch {
+            lo,
+            hi,
+            assignments,
+        })
     }
 
     fn rewards(&mut self) -> Result<Rewards> {
         let keyword = self.expect("rewards")?;
-        let name = self.quoted().unwrap_or(Span { start: keyword.start, end: keyword.start });
+        let name = self.quoted().unwrap_or(Span {
+            start: keyword.start,
+            end: keyword.start,
+        });
         let mut items = Vec::new();
         while !self.eat("endrewards") {
-            let action = self.at("[").then(|| self.action()).transpose()?.map(Option::unwrap_or_default);
+            let action = self
+                .at("[")
+                .then(|| self.action())
+                .transpose()?
+                .map(Option::unwrap_or_default);
             let guard = self.expression()?;
             self.expect(":")?;
-            items.push(RewardItem { action, guard, value: self.expression()? });
+            items.push(RewardItem {
+                action,
+                guard,
+                value: self.expression()?,
+            });
             self.expect(";")?;
         }
         Ok(Rewards { name, items })
@@ -187,7 +231,11 @@ impl Parser<'_> {
         let name = if named { self.quoted() } else { None };
         let body = self.system()?;
         self.expect("endsystem")?;
-        Ok(SystemBlock { keyword, name, body })
+        Ok(SystemBlock {
+            keyword,
+            name,
+            body,
+        })
     }
 
     fn system(&mut self) -> Result<System> {
@@ -197,7 +245,9 @@ impl Parser<'_> {
 
     /// The number of `|` that come next.
     fn bars(&self) -> usize {
-        (0..3).take_while(|&ahead| self.spelling(ahead) == "|").count()
+        (0..3)
+            .take_while(|&ahead| self.spelling(ahead) == "|")
+            .count()
     }
 
     /// A run of `||` or of `|||`. Where the operator changes, all the rest is the last operand.
@@ -210,9 +260,20 @@ impl Parser<'_> {
                 self.note_chain("a mix of `||` and `|||` groups to the right: `a ||| b || c` is `a ||| (b || c)`, as in PRISM");
                 operand = self.nested(|parser| parser.system_after(operand))?;
             }
-            rest.push((if bars == 2 { Shared::Common } else { Shared::Listed(Vec::new()) }, operand));
+            rest.push((
+                if bars == 2 {
+                    Shared::Common
+                } else {
+                    Shared::Listed(Vec::new())
+                },
+                operand,
+            ));
         }
-        Ok(if rest.is_empty() { first } else { System::Parallel(Box::new(first), rest) })
+        Ok(if rest.is_empty() {
+            first
+        } else {
+            System::Parallel(Box::new(first), rest)
+        })
     }
 
     /// A run of `|[a,b]|`, which binds tighter than the other two.
@@ -231,7 +292,11 @@ impl Parser<'_> {
             self.expect("|")?;
             rest.push((Shared::Listed(actions), self.relabelled_system()?));
         }
-        Ok(if rest.is_empty() { first } else { System::Parallel(Box::new(first), rest) })
+        Ok(if rest.is_empty() {
+            first
+        } else {
+            System::Parallel(Box::new(first), rest)
+        })
     }
 
     fn relabelled_system(&mut self) -> Result<System> {
@@ -260,6 +325,10 @@ impl Parser<'_> {
             })?);
             self.expect("}")?;
         }
-        Ok(if steps.is_empty() { inner } else { System::Relabel(Box::new(inner), steps) })
+        Ok(if steps.is_empty() {
+            inner
+        } else {
+            System::Relabel(Box::new(inner), steps)
+        })
     }
 }

@@ -1,7 +1,7 @@
 //! Cuts a text into tokens.
 
-use super::{Span, Text};
 use crate::error::Result;
+use crate::text::{Span, Text};
 
 /// The class of a token; its spelling is in the text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,26 +39,48 @@ pub(super) fn tokenize(text: &Text) -> Result<Vec<Token>> {
         }
         let start = text.content.len() - rest.len();
         if let Some(comment) = rest.strip_prefix("/*") {
-            let unclosed =
-                || text.error(Span { start, end: start + 2 }, "this comment is not closed").help("add `*/`");
+            let unclosed = || {
+                text.error(
+                    Span {
+                        start,
+                        end: start + 2,
+                    },
+                    "this comment is not closed",
+                )
+                .help("add `*/`")
+            };
             rest = comment.split_once("*/").ok_or_else(unclosed)?.1;
             continue;
         }
         let Some(first) = rest.chars().next() else {
             let end = tokens.last().map_or(0, |last| last.span.end);
-            tokens.push(Token { kind: TokenKind::End, span: Span { start: end, end } });
+            tokens.push(Token {
+                kind: TokenKind::End,
+                span: Span { start: end, end },
+            });
             return Ok(tokens);
         };
         let Some((kind, length)) = next_token(rest) else {
-            let span = Span { start, end: start + first.len_utf8() };
+            let span = Span {
+                start,
+                end: start + first.len_utf8(),
+            };
             return Err(match first {
-                '"' => text.error(span, "this quote is not closed on its line").help("add the closing `\"`"),
+                '"' => text
+                    .error(span, "this quote is not closed on its line")
+                    .help("add the closing `\"`"),
                 _ => text
                     .error(span, format!("unexpected character {first:?}"))
                     .help("the PRISM language is plain ASCII, and its comments start with `//`"),
             });
         };
-        tokens.push(Token { kind, span: Span { start, end: start + length } });
+        tokens.push(Token {
+            kind,
+            span: Span {
+                start,
+                end: start + length,
+            },
+        });
         rest = &rest[length..];
     }
 }
@@ -67,11 +89,18 @@ pub(super) fn tokenize(text: &Text) -> Result<Vec<Token>> {
 pub(crate) fn one_line(mut rest: &str) -> String {
     let mut code = String::new();
     while let Some(first) = rest.chars().next() {
-        let through = |end: &str| rest[2..].find(end).map_or(rest.len(), |at| 2 + at + end.len());
+        let through = |end: &str| {
+            rest[2..]
+                .find(end)
+                .map_or(rest.len(), |at| 2 + at + end.len())
+        };
         let (length, is_comment) = match rest.as_bytes() {
             [b'/', b'/', ..] => (through("\n"), true),
             [b'/', b'*', ..] => (through("*/"), true),
-            _ => (next_token(rest).map_or(first.len_utf8(), |(_, length)| length), false),
+            _ => (
+                next_token(rest).map_or(first.len_utf8(), |(_, length)| length),
+                false,
+            ),
         };
         code.push_str(if is_comment { " " } else { &rest[..length] });
         rest = &rest[length..];
@@ -83,7 +112,10 @@ fn next_token(rest: &str) -> Option<(TokenKind, usize)> {
     let bytes = rest.as_bytes();
     match bytes {
         [b'a'..=b'z' | b'A'..=b'Z' | b'_', ..] => {
-            let length = bytes.iter().take_while(|&&b| b.is_ascii_alphanumeric() || b == b'_').count();
+            let length = bytes
+                .iter()
+                .take_while(|&&b| b.is_ascii_alphanumeric() || b == b'_')
+                .count();
             Some((TokenKind::Word, length))
         }
         [b'0'..=b'9', ..] | [b'.', b'0'..=b'9', ..] => Some(number(bytes)),
@@ -93,13 +125,20 @@ fn next_token(rest: &str) -> Option<(TokenKind, usize)> {
         }
         _ => match LONG_SYMBOLS.iter().find(|&symbol| rest.starts_with(symbol)) {
             Some(symbol) => Some((TokenKind::Symbol, symbol.len())),
-            None => SHORT_SYMBOLS.contains(&bytes[0]).then_some((TokenKind::Symbol, 1)),
+            None => SHORT_SYMBOLS
+                .contains(&bytes[0])
+                .then_some((TokenKind::Symbol, 1)),
         },
     }
 }
 
 fn number(bytes: &[u8]) -> (TokenKind, usize) {
-    let after_digits = |from: usize| from + bytes[from..].iter().take_while(|b| b.is_ascii_digit()).count();
+    let after_digits = |from: usize| {
+        from + bytes[from..]
+            .iter()
+            .take_while(|b| b.is_ascii_digit())
+            .count()
+    };
     let whole = after_digits(0);
     let mantissa = match bytes[whole..] {
         [b'.', b'.', ..] => whole,
@@ -111,5 +150,12 @@ fn number(bytes: &[u8]) -> (TokenKind, usize) {
         [b'e' | b'E', b'+' | b'-', b'0'..=b'9', ..] => after_digits(mantissa + 2),
         _ => mantissa,
     };
-    (if end == whole { TokenKind::Integer } else { TokenKind::Decimal }, end)
+    (
+        if end == whole {
+            TokenKind::Integer
+        } else {
+            TokenKind::Decimal
+        },
+        end,
+    )
 }

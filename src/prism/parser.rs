@@ -2,9 +2,11 @@
 
 use super::lexer::tokenize;
 use super::syntax::{Constant, Definition, Node, NodeKind};
-use super::{BinaryOp, Function, Span, Text, Token, TokenKind, Type, UnaryOp, Value};
+use super::{Token, TokenKind};
 use crate::error::{Error, Result};
 use crate::number::Number;
+use crate::program::{BinaryOp, Function, Type, UnaryOp, Value};
+use crate::text::{Span, Text};
 
 /// How deep brackets and prefix operators may nest. It bounds every recursion over syntax.
 const MAX_NESTING: usize = 500;
@@ -72,14 +74,28 @@ pub(crate) struct Parser<'a, X = ()> {
 
 impl<'a, X: Extension> Parser<'a, X> {
     pub(crate) fn new(text: &'a Text, extension: X) -> Result<Self> {
-        Ok(Self { text, extension, position: 0, tokens: tokenize(text)?, depth: 0, chains: Vec::new() })
+        Ok(Self {
+            text,
+            extension,
+            position: 0,
+            tokens: tokenize(text)?,
+            depth: 0,
+            chains: Vec::new(),
+        })
     }
 
     /// One for each kind of chain that needs brackets to mean the same to every reader.
     pub(crate) fn warnings(&self) -> Vec<String> {
         let warning = |&(reading, first, count): &(&str, Span, usize)| {
-            let others = if count > 1 { format!(" and {} more", count - 1) } else { String::new() };
-            format!("{}{others}: {reading}; add brackets to say which is meant", self.text.position(first))
+            let others = if count > 1 {
+                format!(" and {} more", count - 1)
+            } else {
+                String::new()
+            };
+            format!(
+                "{}{others}: {reading}; add brackets to say which is meant",
+                self.text.position(first)
+            )
         };
         self.chains.iter().map(warning).collect()
     }
@@ -118,7 +134,10 @@ impl<'a, X: Extension> Parser<'a, X> {
     /// From `start` to the end of the last token read.
     pub(crate) fn since(&self, start: Span) -> Span {
         let end = self.tokens[self.position.saturating_sub(1)].span.end;
-        Span { start: start.start, end: end.max(start.start) }
+        Span {
+            start: start.start,
+            end: end.max(start.start),
+        }
     }
 
     pub(crate) fn eat(&mut self, spelling: &str) -> bool {
@@ -136,12 +155,19 @@ impl<'a, X: Extension> Parser<'a, X> {
             true => "the end of the text".to_owned(),
             false => format!("`{}`", &spelling[..spelling.floor_char_boundary(60)]),
         };
-        let error = self.text.error(self.token(0).span, format!("expected {wanted}, found {found}"));
+        let error = self.text.error(
+            self.token(0).span,
+            format!("expected {wanted}, found {found}"),
+        );
         error.help(format!("put {wanted} here, or look for a slip just before"))
     }
 
     pub(crate) fn expect(&mut self, spelling: &str) -> Result<Span> {
-        if self.at(spelling) { Ok(self.advance()) } else { Err(self.expected(&format!("`{spelling}`"))) }
+        if self.at(spelling) {
+            Ok(self.advance())
+        } else {
+            Err(self.expected(&format!("`{spelling}`")))
+        }
     }
 
     /// An identifier; `what` describes it for the error.
@@ -157,9 +183,18 @@ impl<'a, X: Extension> Parser<'a, X> {
     pub(crate) fn quoted(&mut self) -> Option<Span> {
         (self.token(0).kind == TokenKind::Quoted).then(|| {
             let Span { start, end } = self.advance();
-            let inside = self.text.slice(Span { start: start + 1, end: end - 1 }).trim_start();
+            let inside = self
+                .text
+                .slice(Span {
+                    start: start + 1,
+                    end: end - 1,
+                })
+                .trim_start();
             let start = end - 1 - inside.len();
-            Span { start, end: start + inside.trim_end().len() }
+            Span {
+                start,
+                end: start + inside.trim_end().len(),
+            }
         })
     }
 
@@ -180,7 +215,10 @@ impl<'a, X: Extension> Parser<'a, X> {
     pub(crate) fn nested<T>(&mut self, inner: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         if self.depth == MAX_NESTING {
             let message = format!("this nests deeper than the limit of {MAX_NESTING} levels");
-            return Err(self.text.error(self.token(0).span, message).help("remove needless brackets"));
+            return Err(self
+                .text
+                .error(self.token(0).span, message)
+                .help("remove needless brackets"));
         }
         self.depth += 1;
         let result = inner(self);
@@ -203,13 +241,18 @@ impl<'a, X: Extension> Parser<'a, X> {
         let name = self.name("the constant's name")?;
         let value = self.eat("=").then(|| self.expression()).transpose()?;
         self.expect(";")?;
-        Ok(Constant { name, declared: declared.unwrap_or(Type::Int), value })
+        Ok(Constant {
+            name,
+            declared: declared.unwrap_or(Type::Int),
+            value,
+        })
     }
 
     /// `formula f = ...;` or `label "l" = ...;`.
     pub(crate) fn definition(&mut self) -> Result<Definition> {
         let name = if self.eat("label") {
-            self.quoted().ok_or_else(|| self.expected("the label's name in double quotes"))?
+            self.quoted()
+                .ok_or_else(|| self.expected("the label's name in double quotes"))?
         } else {
             self.expect("formula")?;
             self.name("the formula's name")?
@@ -223,7 +266,11 @@ impl<'a, X: Extension> Parser<'a, X> {
     /// An expression that is the whole remaining text.
     pub(crate) fn whole_expression(&mut self) -> Result<Node> {
         let node = self.expression()?;
-        if self.at_end() { Ok(node) } else { Err(self.expected("an operator")) }
+        if self.at_end() {
+            Ok(node)
+        } else {
+            Err(self.expected("an operator"))
+        }
     }
 
     pub(crate) fn expression(&mut self) -> Result<Node> {
@@ -265,7 +312,9 @@ impl<'a, X: Extension> Parser<'a, X> {
             BinaryOp::Implies => Level::Implies,
             BinaryOp::Iff => Level::Iff,
             BinaryOp::Equal | BinaryOp::Unequal => Level::Equality,
-            BinaryOp::Less | BinaryOp::AtMost | BinaryOp::Greater | BinaryOp::AtLeast => Level::Order,
+            BinaryOp::Less | BinaryOp::AtMost | BinaryOp::Greater | BinaryOp::AtLeast => {
+                Level::Order
+            }
             BinaryOp::Add | BinaryOp::Subtract => Level::Sum,
             BinaryOp::Multiply | BinaryOp::Divide => Level::Product,
             BinaryOp::Power => Level::Power,
@@ -289,7 +338,10 @@ impl<'a, X: Extension> Parser<'a, X> {
                 Level::And => NodeKind::And([node].into_iter().chain(operands).collect()),
                 _ => NodeKind::Fold(Box::new(node), ops.into_iter().zip(operands).collect()),
             };
-            node = Node { kind, span: self.since(start) };
+            node = Node {
+                kind,
+                span: self.since(start),
+            };
         }
         Ok(node)
     }
@@ -312,7 +364,10 @@ impl<'a, X: Extension> Parser<'a, X> {
         self.note_chain(reading);
         self.advance();
         let rest = self.nested(|parser| parser.right_operand(level))?;
-        Ok(Node { kind: NodeKind::Fold(Box::new(first), vec![(op, rest)]), span: self.since(start) })
+        Ok(Node {
+            kind: NodeKind::Fold(Box::new(first), vec![(op, rest)]),
+            span: self.since(start),
+        })
     }
 
     fn operand(&mut self) -> Result<Node> {
@@ -321,7 +376,10 @@ impl<'a, X: Extension> Parser<'a, X> {
             Some(kind) => kind,
             None => self.plain_operand()?,
         };
-        Ok(Node { kind, span: self.since(start) })
+        Ok(Node {
+            kind,
+            span: self.since(start),
+        })
     }
 
     fn plain_operand(&mut self) -> Result<NodeKind> {
@@ -331,10 +389,15 @@ impl<'a, X: Extension> Parser<'a, X> {
         let Token { kind, span } = self.token(0);
         match (kind, self.spelling(0)) {
             (TokenKind::Integer | TokenKind::Decimal, digits) => {
-                let number: Number =
-                    digits.parse().map_err(|error: Error| error.at(self.text.place(span)))?;
+                let number: Number = digits
+                    .parse()
+                    .map_err(|error: Error| error.at(self.text.place(span)))?;
                 self.advance();
-                let kind = if kind == TokenKind::Integer { Type::Int } else { Type::Double };
+                let kind = if kind == TokenKind::Integer {
+                    Type::Int
+                } else {
+                    Type::Double
+                };
                 Ok(NodeKind::Literal(kind, number.into()))
             }
             (_, truth @ ("true" | "false")) => {
@@ -349,11 +412,20 @@ impl<'a, X: Extension> Parser<'a, X> {
             }
             (_, sign @ ("!" | "-")) => {
                 self.advance();
-                let (op, level) =
-                    if sign == "!" { (UnaryOp::Not, Level::Not) } else { (UnaryOp::Negate, Level::Minus) };
-                Ok(NodeKind::Unary(op, Box::new(self.nested(|parser| parser.tighter_than(level))?)))
+                let (op, level) = if sign == "!" {
+                    (UnaryOp::Not, Level::Not)
+                } else {
+                    (UnaryOp::Negate, Level::Minus)
+                };
+                Ok(NodeKind::Unary(
+                    op,
+                    Box::new(self.nested(|parser| parser.tighter_than(level))?),
+                ))
             }
-            (_, name) if self.spelling(1) == "(" && (name == "func" || Function::NAMES.contains(&name)) => {
+            (_, name)
+                if self.spelling(1) == "("
+                    && (name == "func" || Function::NAMES.contains(&name)) =>
+            {
                 self.call()
             }
             _ => self.name("an expression").map(NodeKind::Name),

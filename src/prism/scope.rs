@@ -2,12 +2,14 @@
 
 use std::sync::{Arc, OnceLock};
 
+use super::Parser;
 use super::checker::{Checker, Setting};
 use super::syntax::{Constant, Definition, Node};
-use super::{Expr, Parser, Span, Text, Type, Value};
 use crate::error::{Error, Result};
 use crate::intern::Map;
-use crate::store::{Layout, VariableId};
+use crate::model::{Layout, VariableId};
+use crate::program::{Expr, Type, Value};
+use crate::text::{Span, Text};
 
 /// The right side of a definition.
 pub(super) struct Body {
@@ -37,10 +39,20 @@ impl Scope {
             let variable = layout.variable(id);
             (
                 variable.name.clone(),
-                Binding::Variable(id, if variable.boolean { Type::Bool } else { Type::Int }),
+                Binding::Variable(
+                    id,
+                    if variable.boolean {
+                        Type::Bool
+                    } else {
+                        Type::Int
+                    },
+                ),
             )
         };
-        Self { names: layout.ids().map(bind).collect(), labels: Map::default() }
+        Self {
+            names: layout.ids().map(bind).collect(),
+            labels: Map::default(),
+        }
     }
 
     fn declare(&mut self, name: &str, binding: Binding, text: &Text, span: Span) -> Result<()> {
@@ -64,13 +76,27 @@ impl Scope {
     }
 
     pub(crate) fn declare_formula(&mut self, formula: &Definition, text: &Arc<Text>) -> Result<()> {
-        let body = Arc::new(Body { text: text.clone(), node: formula.body.clone() });
-        self.declare(text.slice(formula.name), Binding::Formula(body), text, formula.name)
+        let body = Arc::new(Body {
+            text: text.clone(),
+            node: formula.body.clone(),
+        });
+        self.declare(
+            text.slice(formula.name),
+            Binding::Formula(body),
+            text,
+            formula.name,
+        )
     }
 
     /// Lets later expressions say `"name"`. The caller has made sure that the name is new.
     pub(crate) fn declare_label(&mut self, name: &str, node: &Node, text: &Arc<Text>) {
-        self.labels.insert(name.to_owned(), Arc::new(Body { text: text.clone(), node: node.clone() }));
+        self.labels.insert(
+            name.to_owned(),
+            Arc::new(Body {
+                text: text.clone(),
+                node: node.clone(),
+            }),
+        );
     }
 
     /// Declares constants; `given` has a value, as text, for exactly the open ones. Returns the
@@ -84,18 +110,34 @@ impl Scope {
         let name_of = |constant: &Constant| text.slice(constant.name);
         for (position, (name, _)) in given.iter().enumerate() {
             let Some(constant) = constants.iter().find(|constant| name_of(constant) == name) else {
-                return Err(Error::unknown("constant", name, constants.iter().map(name_of)));
+                return Err(Error::unknown(
+                    "constant",
+                    name,
+                    constants.iter().map(name_of),
+                ));
             };
-            if constant.value.is_some() || given[..position].iter().any(|(earlier, _)| earlier == name) {
-                let error = text.error(constant.name, format!("the constant `{name}` already has a value"));
-                return Err(error.help("-c sets only constants that are declared without one, and each once"));
+            if constant.value.is_some()
+                || given[..position].iter().any(|(earlier, _)| earlier == name)
+            {
+                let error = text.error(
+                    constant.name,
+                    format!("the constant `{name}` already has a value"),
+                );
+                return Err(error
+                    .help("-c sets only constants that are declared without one, and each once"));
             }
         }
         let (mut missing, mut warnings): (Vec<&Constant>, _) = (Vec::new(), Vec::new());
         for constant in constants {
             let name = name_of(constant);
-            let body = match (&constant.value, given.iter().find(|(other, _)| other == name)) {
-                (Some(node), _) => Body { text: text.clone(), node: node.clone() },
+            let body = match (
+                &constant.value,
+                given.iter().find(|(other, _)| other == name),
+            ) {
+                (Some(node), _) => Body {
+                    text: text.clone(),
+                    node: node.clone(),
+                },
                 (None, Some((_, value))) => {
                     let text = Text::new(format!("-c {name}"), value);
                     let mut parser = Parser::new(&text, ())?;
@@ -111,14 +153,18 @@ impl Scope {
             let binding = Binding::Constant(constant.declared, Arc::new(body), OnceLock::new());
             self.declare(name, binding, text, constant.name)?;
         }
-        let Some(first) = missing.first() else { return Ok(warnings) };
+        let Some(first) = missing.first() else {
+            return Ok(warnings);
+        };
         let names: Vec<&str> = missing.iter().map(|constant| name_of(constant)).collect();
         let message = format!(
             "no value for the open constant{} {}",
             if names.len() > 1 { "s" } else { "" },
             names.join(", ")
         );
-        Err(text.error(first.name, message).help(format!("add -c {}=...", names.join("=...,"))))
+        Err(text
+            .error(first.name, message)
+            .help(format!("add -c {}=...", names.join("=...,"))))
     }
 
     pub(crate) fn has_name(&self, name: &str) -> bool {
@@ -128,7 +174,9 @@ impl Scope {
     /// The right side of a constant or formula, be it written beside it or given with `-c`.
     pub(crate) fn definition(&self, name: &str) -> Option<(&Node, &Text)> {
         match self.names.get(name)? {
-            Binding::Constant(_, body, _) | Binding::Formula(body) => Some((&body.node, &body.text)),
+            Binding::Constant(_, body, _) | Binding::Formula(body) => {
+                Some((&body.node, &body.text))
+            }
             Binding::Variable(..) => None,
         }
     }

@@ -1,6 +1,7 @@
 //! The syntax tree. Names are spans of the text, and nothing is resolved yet.
 
-use super::{BinaryOp, Function, Span, Type, UnaryOp, Value};
+use crate::program::{BinaryOp, Function, Type, UnaryOp, Value};
+use crate::text::Span;
 
 /// An expression. Runs of one operator are flat, so a long sum is not a deep tree.
 #[derive(Clone, Debug)]
@@ -32,17 +33,23 @@ pub(crate) enum NodeKind {
 impl Node {
     pub(crate) fn children(&self) -> Vec<&Self> {
         match &self.kind {
-            NodeKind::Literal(..) | NodeKind::Name(_) | NodeKind::Label(_) | NodeKind::Extension(_) => vec![],
+            NodeKind::Literal(..)
+            | NodeKind::Name(_)
+            | NodeKind::Label(_)
+            | NodeKind::Extension(_) => vec![],
             NodeKind::Unary(_, operand) => vec![operand],
-            NodeKind::Fold(first, rest) => {
-                [&**first].into_iter().chain(rest.iter().map(|(_, n)| n)).collect()
-            }
+            NodeKind::Fold(first, rest) => [&**first]
+                .into_iter()
+                .chain(rest.iter().map(|(_, n)| n))
+                .collect(),
             NodeKind::And(operands) | NodeKind::Or(operands) | NodeKind::Call(.., operands) => {
                 operands.iter().collect()
             }
-            NodeKind::Cases(cases, other) => {
-                cases.iter().flat_map(|(c, v)| [c, v]).chain([&**other]).collect()
-            }
+            NodeKind::Cases(cases, other) => cases
+                .iter()
+                .flat_map(|(c, v)| [c, v])
+                .chain([&**other])
+                .collect(),
         }
     }
 }
@@ -97,7 +104,10 @@ pub(super) struct Body {
 
 pub(super) enum ModuleKind {
     Written(Body),
-    Renamed { base: Span, pairs: Vec<(Span, Span)> },
+    Renamed {
+        base: Span,
+        pairs: Vec<(Span, Span)>,
+    },
 }
 
 pub(super) struct Module {

@@ -1,24 +1,21 @@
 //! The main job: from a [`Source`] through either engine to its quotient.
 
-mod auto;
-mod engine;
 mod report;
 
-use auto::{Found, Task};
-pub use engine::Engine;
+pub use report::Report;
 pub(crate) use report::Timings;
-pub use report::{Count, Report, Size};
 
 use crate::checkpoint::Checkpoints;
+use crate::engine::{self, Engine, Found, Purpose};
 use crate::error::{Error, Result};
 use crate::mode::Mode;
+use crate::model::Model;
+use crate::model::Size;
 use crate::number::Repairs;
 use crate::partition::{Diagram, Partition};
-use crate::prism::Program;
+use crate::refine::{self, Equivalence};
 use crate::source::{Body, Source, announce};
-use crate::sparse::{self, Equivalence};
-use crate::store::Model;
-use crate::symbolic::{self, Census, Lumping, Outcome, Steps};
+use crate::symbolic::Lumping;
 use crate::system::Context;
 
 /// What a reduction must preserve, and how it runs.
@@ -88,60 +85,26 @@ pub fn reduce(source: &Source, options: &ReduceOptions, context: &Context) -> Re
     context.install(|| run(&source.select(&selection), options, context))
 }
 
-/// Runs an engine on a program, as far as the sparse refiner's input.
-fn start(
-    program: &Program,
-    engine: Engine,
-    task: Task,
-    checkpoints: &mut Checkpoints,
-    context: &Context,
-) -> Result<Found> {
-    if let Some((model, findings)) = checkpoints.load_store(context) {
-        return Ok(Found::Listed(model, findings));
-    }
-    let found = match engine {
-        Engine::Auto => auto::run(program, task, checkpoints, context)?,
-        Engine::Sparse => {
-            sparse::explore(program, context).map(|(model, findings)| Found::Listed(model, findings))?
-        }
-        Engine::Symbolic => {
-            let decide = |_: &Census| (task != Task::Count).then_some(Steps::UNLIMITED);
-            match symbolic::run(
-                program,
-                task.keeps_actions(),
-                Steps::UNLIMITED,
-                decide,
-                checkpoints,
-                context,
-            )? {
-                Outcome::Done((census, lumping)) => Found::Symbolic(census, lumping),
-                Outcome::OutOfSteps | Outcome::OutOfMemory => return Err(diagrams_too_large(context)),
-            }
-        }
-    };
-    if let Found::Listed(model, findings) = &found {
-        checkpoints.save_store(model, findings)?;
-    }
-    Ok(found)
-}
-
-/// The advice names the limit that the size of the diagram store came from.
-fn diagrams_too_large(context: &Context) -> Error {
-    symbolic::out_of_memory(context)
-        .help(context.shortage().advice())
-        .or_else("preserve fewer labels and rewards, or try --engine sparse, which can use the disk")
-}
-
 fn run(source: &Source, options: &ReduceOptions, context: &Context) -> Result<Reduction> {
     let mut seconds = Timings::after_loading(source.load_time);
     // Without `..`, a new option does not compile until its part in the key of checkpoints is decided.
     // The source has only the chosen labels and rewards, and the cache changes no result.
-    let ReduceOptions { mode, keep_actions, engine, labels: _, rewards: _, shape_cache: _ } = *options;
+    let ReduceOptions {
+        mode,
+        keep_actions,
+        engine,
+        labels: _,
+        rewards: _,
+        shape_cache: _,
+    } = *options;
     let equivalence = Equivalence { mode, keep_actions };
     let (mut indices, mut symbolic) = (None, None);
     let mut checkpoints;
     let (model, repairs) = match &source.body {
-        Body::Listed { model, indices: kept } => {
+        Body::Listed {
+            model,
+            indices: kept,
+        } => {
             note_engine_unused(options.engine, context);
             checkpoints = Checkpoints::open(|| (model.digest(), equivalence), context)?;
             indices.clone_from(kept);
@@ -149,14 +112,17 @@ fn run(source: &Source, options: &ReduceOptions, context: &Context) -> Result<Re
         }
         Body::Program(program) => {
             checkpoints = Checkpoints::open(|| (program, equivalence, engine), context)?;
-            let task = Task::Reduce { keep_actions: options.keep_actions };
-            match start(program, options.engine, task, &mut checkpoints, context)? {
+            let purpose = Purpose::Reduce {
+                keep_actions: options.keep_actions,
+            };
+            match engine::run(program, options.engine, purpose, &mut checkpoints, context)? {
                 Found::Listed(model, findings) => {
                     seconds.end("explore");
                     (model, announce(&findings, context))
                 }
                 Found::Symbolic(census, lumping) => {
-                    let Lumping { model, diagram } = lumping.expect("an engine that is to reduce does so");
+                    let Lumping { model, diagram } =
+                        lumping.expect("an engine that is to reduce does so");
                     seconds.end_at("explore", census.finished_at);
                     checkpoints.switch_to_leaves();
                     symbolic = Some((census.size, diagram));
@@ -165,16 +131,32 @@ fn run(source: &Source, options: &ReduceOptions, context: &Context) -> Result<Re
             }
         }
     };
-    let quotient = sparse::quotient(&model, equivalence, options.shape_cache, &mut checkpoints, context)?;
+    let quotient = refine::quotient(
+        &model,
+        equivalence,
+        options.shape_cache,
+        &mut checkpoints,
+        context,
+    )?;
     seconds.end_at("refine", quotient.refined_at);
     let blocks = quotient.blocks.into();
     let (input, engine, partition, listed) = match symbolic {
         Some((size, diagram)) => {
-            let partition =
-                Partition::symbolic(source.header().layout.clone(), Diagram { leaves: blocks, ..diagram });
+            let partition = Partition::symbolic(
+                source.header().layout.clone(),
+                Diagram {
+                    leaves: blocks,
+                    ..diagram
+                },
+            );
             (size, Engine::Symbolic, partition, None)
         }
-        None => (Size::of(&model), Engine::Sparse, Partition::listed(&model, blocks, indices), Some(model)),
+        None => (
+            Size::of(&model),
+            Engine::Sparse,
+            Partition::listed(&model, blocks, indices),
+            Some(model),
+        ),
     };
     seconds.end("quotient");
     let report = Report {
@@ -190,7 +172,12 @@ fn run(source: &Source, options: &ReduceOptions, context: &Context) -> Result<Re
         repairs,
         seconds,
     };
-    Ok(Reduction { quotient: quotient.model, partition, report, listed })
+    Ok(Reduction {
+        quotient: quotient.model,
+        partition,
+        report,
+        listed,
+    })
 }
 
 fn note_engine_unused(engine: Engine, context: &Context) {
@@ -217,15 +204,29 @@ impl Source {
             Body::Program(program) => program,
             Body::Listed { model, .. } => {
                 note_engine_unused(engine, context);
-                return Ok(Survey { size: Size::of(model), engine: Engine::Sparse, repairs: self.repairs });
+                return Ok(Survey {
+                    size: Size::of(model),
+                    engine: Engine::Sparse,
+                    repairs: self.repairs,
+                });
             }
         };
-        let (size, engine, findings) = match context
-            .install(|| start(program, engine, Task::Count, &mut Checkpoints::none(), context))?
-        {
+        let (size, engine, findings) = match context.install(|| {
+            engine::run(
+                program,
+                engine,
+                Purpose::Count,
+                &mut Checkpoints::none(),
+                context,
+            )
+        })? {
             Found::Listed(model, findings) => (Size::of(&model), Engine::Sparse, findings),
             Found::Symbolic(census, _) => (census.size, Engine::Symbolic, census.findings),
         };
-        Ok(Survey { size, engine, repairs: announce(&findings, context) })
+        Ok(Survey {
+            size,
+            engine,
+            repairs: announce(&findings, context),
+        })
     }
 }

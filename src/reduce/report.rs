@@ -1,77 +1,14 @@
 //! What a reduction says about itself. These types serialise to the keys of `--json`.
 
-use std::fmt;
 use std::time::{Duration, Instant};
 
-use num_bigint::BigUint;
-use num_traits::ToPrimitive;
 use serde::{Serialize, Serializer};
 
-use super::Engine;
+use crate::engine::Engine;
 use crate::mode::Mode;
+use crate::model::Size;
 use crate::number::Repairs;
 use crate::polytope::ShapeStatistics;
-use crate::store::Model;
-
-/// An exact count of any size. It serialises as a decimal string, because it may outgrow 2^53.
-#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Count(pub(crate) BigUint);
-
-impl Count {
-    /// The count, if it fits.
-    pub fn to_u64(&self) -> Option<u64> {
-        self.0.to_u64()
-    }
-
-    /// The nearest double, or infinity.
-    pub fn to_f64(&self) -> f64 {
-        self.0.to_f64().unwrap_or(f64::INFINITY)
-    }
-}
-
-impl From<u64> for Count {
-    fn from(count: u64) -> Self {
-        Self(count.into())
-    }
-}
-
-impl fmt::Display for Count {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
-    }
-}
-
-impl Serialize for Count {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(self)
-    }
-}
-
-/// The size of a model, in [`Count`]s unless it is known to be listed.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
-pub struct Size<N = Count> {
-    /// For a PRISM program, the reachable ones.
-    pub states: N,
-    /// The states in which the model may start.
-    pub initial_states: N,
-    /// The choices of all states together.
-    pub choices: N,
-    /// Pairs of a choice and a successor.
-    pub transitions: N,
-}
-
-impl<N: From<u64>> Size<N> {
-    pub(crate) fn of(model: &Model) -> Self {
-        let initial: Vec<u64> = model.tables().tags().iter().map(|tag| tag.initial.into()).collect();
-        Self {
-            states: (model.state_count() as u64).into(),
-            initial_states: model.tag_ids().iter().map(|tag| initial[tag.index()]).sum::<u64>().into(),
-            choices: model.choice_count().into(),
-            transitions: model.transition_count().into(),
-        }
-    }
-}
 
 /// The time of each phase, in order. It serialises as a map of seconds, with their `total`.
 #[derive(Clone, Debug)]
@@ -83,7 +20,10 @@ pub(crate) struct Timings {
 impl Timings {
     /// Starts the clock, after the model was read in `load_time`.
     pub(crate) fn after_loading(load_time: Duration) -> Self {
-        Self { phases: vec![("read", load_time)], last_end: Instant::now() }
+        Self {
+            phases: vec![("read", load_time)],
+            last_end: Instant::now(),
+        }
     }
 
     /// Gives `phase` the time since the previous phase ended.
@@ -110,7 +50,9 @@ impl Timings {
 
 impl Serialize for Timings {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let entries = [("total", self.total())].into_iter().chain(self.phases.iter().copied());
+        let entries = [("total", self.total())]
+            .into_iter()
+            .chain(self.phases.iter().copied());
         serializer.collect_map(entries.map(|(name, time)| (name, time.as_micros() as f64 / 1e6)))
     }
 }

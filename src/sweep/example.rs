@@ -42,9 +42,11 @@ impl Family {
     /// Checks one parameter alone, so that a plan can point at the one that is wrong.
     pub(super) fn check(self, name: &str, value: &str) -> Result<()> {
         match name {
-            _ if !self.parameters().contains(&name) => {
-                Err(Error::unknown("parameter", name, self.parameters().iter().copied()))
-            }
+            _ if !self.parameters().contains(&name) => Err(Error::unknown(
+                "parameter",
+                name,
+                self.parameters().iter().copied(),
+            )),
             "nodes" | "sensors" => count(name, value, COMPONENTS).map(drop),
             "collisions" => count(name, value, COLLISIONS).map(drop),
             _ => Uncertain::parse(name, value).map(drop),
@@ -53,7 +55,12 @@ impl Family {
 
     /// The member with these `(name, value)` parameters. The intervals have defaults.
     pub(crate) fn member(self, parameters: &[(&str, &str)]) -> Result<Example> {
-        let given = |name: &str| parameters.iter().find(|pair| pair.0 == name).map(|pair| pair.1);
+        let given = |name: &str| {
+            parameters
+                .iter()
+                .find(|pair| pair.0 == name)
+                .map(|pair| pair.1)
+        };
         let size = |name, range| {
             let missing = || Error::input(format!("this example needs a value for `{name}`"));
             count(name, given(name).ok_or_else(missing)?, range)
@@ -66,18 +73,24 @@ impl Family {
                 send: interval("send", Self::SEND)?,
                 clash: interval("clash", Self::CLASH)?,
             },
-            Self::Wsn => {
-                Example::Wsn { sensors: size("sensors", COMPONENTS)?, loss: interval("loss", Self::LOSS)? }
-            }
+            Self::Wsn => Example::Wsn {
+                sensors: size("sensors", COMPONENTS)?,
+                loss: interval("loss", Self::LOSS)?,
+            },
         })
     }
 }
 
 fn count(name: &str, text: &str, range: RangeInclusive<u32>) -> Result<u32> {
-    text.parse().ok().filter(|count| range.contains(count)).ok_or_else(|| {
-        let (least, most) = range.into_inner();
-        Error::input(format!("`{name}` must be a whole number from {least} to {most}, not `{text}`"))
-    })
+    text.parse()
+        .ok()
+        .filter(|count| range.contains(count))
+        .ok_or_else(|| {
+            let (least, most) = range.into_inner();
+            Error::input(format!(
+                "`{name}` must be a whole number from {least} to {most}, not `{text}`"
+            ))
+        })
 }
 
 /// The bounds of an uncertain probability, as literals of the PRISM language.
@@ -90,16 +103,27 @@ pub(crate) struct Uncertain {
 impl Uncertain {
     /// A lone number is refused: a plan's `send = [0.6, 0.8]` would silently be two points.
     fn parse(name: &str, text: &str) -> Result<Self> {
-        let bare = text.trim().strip_prefix('[').and_then(|rest| rest.strip_suffix(']')).unwrap_or(text);
+        let bare = text
+            .trim()
+            .strip_prefix('[')
+            .and_then(|rest| rest.strip_suffix(']'))
+            .unwrap_or(text);
         let (lo, hi) = bare.split_once(',').ok_or_else(|| {
-            Error::input(format!("`{name}` is an interval, but `{text}` has no two ends"))
-                .help("write it like \"0.1,0.3\"; a known probability is \"0.2,0.2\"")
+            Error::input(format!(
+                "`{name}` is an interval, but `{text}` has no two ends"
+            ))
+            .help("write it like \"0.1,0.3\"; a known probability is \"0.2,0.2\"")
         })?;
         let (lo, hi): (Number, Number) = (lo.parse()?, hi.parse()?);
         if lo.is_negative() || lo > hi || hi > Number::ONE {
-            return Err(Error::input(format!("`{name}` must have 0 <= LO <= HI <= 1, but is `{text}`")));
+            return Err(Error::input(format!(
+                "`{name}` must have 0 <= LO <= HI <= 1, but is `{text}`"
+            )));
         }
-        Ok(Self { lo: lo.to_string(), hi: hi.to_string() })
+        Ok(Self {
+            lo: lo.to_string(),
+            hi: hi.to_string(),
+        })
     }
 }
 
@@ -107,14 +131,27 @@ impl Uncertain {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Example {
-    Csma { nodes: u32, collisions: u32, send: Uncertain, clash: Uncertain },
-    Wsn { sensors: u32, loss: Uncertain },
+    Csma {
+        nodes: u32,
+        collisions: u32,
+        send: Uncertain,
+        clash: Uncertain,
+    },
+    Wsn {
+        sensors: u32,
+        loss: Uncertain,
+    },
 }
 
 impl fmt::Display for Example {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Csma { nodes, collisions, send, clash } => csma(f, *nodes, *collisions, send, clash),
+            Self::Csma {
+                nodes,
+                collisions,
+                send,
+                clash,
+            } => csma(f, *nodes, *collisions, send, clash),
             Self::Wsn { sensors, loss } => wsn(f, *sensors, loss),
         }
     }
@@ -131,7 +168,16 @@ fn csma(
     send: &Uncertain,
     clash: &Uncertain,
 ) -> fmt::Result {
-    let (Uncertain { lo: send_lo, hi: send_hi }, Uncertain { lo: clash_lo, hi: clash_hi }) = (send, clash);
+    let (
+        Uncertain {
+            lo: send_lo,
+            hi: send_hi,
+        },
+        Uncertain {
+            lo: clash_lo,
+            hi: clash_hi,
+        },
+    ) = (send, clash);
     let bus = joined(1..=nodes, "", |i| {
         format!(
             "  [start{i}] b=0 -> (b'=1);\n  [probe{i}] b=1 -> (b'=2);\n  \
@@ -141,7 +187,9 @@ fn csma(
     let longest_wait = (1u32 << collisions) - 1;
     let back_off = joined(1..=collisions, "", |c| {
         let slots = 1u32 << c;
-        let waits = joined(0..=slots - 1, " + ", |w| format!("1/{slots}:(s1'=5)&(w1'={w})"));
+        let waits = joined(0..=slots - 1, " + ", |w| {
+            format!("1/{slots}:(s1'=5)&(w1'={w})")
+        });
         format!("  [] s1=4 & c1={c} -> {waits};\n")
     });
     let copies = joined(2..=nodes, "", |i| {

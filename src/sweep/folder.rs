@@ -36,7 +36,9 @@ pub(super) struct Lock {
 
 impl Folder {
     pub(crate) fn new(path: &Path) -> Result<Self> {
-        Ok(Self { root: std::path::absolute(path).map_err(|cause| Error::io("use", path, &cause))? })
+        Ok(Self {
+            root: std::path::absolute(path).map_err(|cause| Error::io("use", path, &cause))?,
+        })
     }
 
     pub(super) fn root(&self) -> &Path {
@@ -55,7 +57,10 @@ impl Folder {
     }
 
     pub(super) fn record(&self, key: &JobKey) -> Result<Option<Record>> {
-        read_versioned(&self.record_path(key), "delete the file to run its job again")
+        read_versioned(
+            &self.record_path(key),
+            "delete the file to run its job again",
+        )
     }
 
     /// Takes the lock `name`, unless another holds it.
@@ -82,14 +87,23 @@ impl Folder {
 
     fn open_lock(&self, name: &str) -> Result<Lock> {
         let path = self.subfolder("locks")?.join(name);
-        let file = File::options().read(true).write(true).create(true).truncate(false).open(&path);
+        let file = File::options()
+            .read(true)
+            .write(true)
+            .create(true)
+            .truncate(false)
+            .open(&path);
         let file = file.map_err(|cause| Error::io("write", &path, &cause))?;
-        Ok(Lock { file, draft: path.with_extension("draft") })
+        Ok(Lock {
+            file,
+            draft: path.with_extension("draft"),
+        })
     }
 
     fn cannot_lock(&self, cause: &io::Error) -> Error {
-        Error::io("lock a file in", &self.root, cause)
-            .help("--out needs a file system with locks; Lustre has them with the `flock` mount option")
+        Error::io("lock a file in", &self.root, cause).help(
+            "--out needs a file system with locks; Lustre has them with the `flock` mount option",
+        )
     }
 }
 
@@ -127,10 +141,21 @@ pub(super) fn read_versioned<T: DeserializeOwned>(path: &Path, remedy: &str) -> 
         Err(cause) => return Err(Error::io("read", path, &cause)),
     };
     let damaged = |cause: serde_json::Error| {
-        let (text, line, column) = (String::from_utf8_lossy(&bytes), cause.line().max(1), cause.column());
+        let (text, line, column) = (
+            String::from_utf8_lossy(&bytes),
+            cause.line().max(1),
+            cause.column(),
+        );
         let excerpt = text.lines().nth(line - 1).unwrap_or_default();
-        let place = Place::new(&path.display().to_string(), line, excerpt, column.saturating_sub(1)..column);
-        Error::input(format!("a file of the sweep is damaged: {cause}")).at(place).help(remedy)
+        let place = Place::new(
+            &path.display().to_string(),
+            line,
+            excerpt,
+            column.saturating_sub(1)..column,
+        );
+        Error::input(format!("a file of the sweep is damaged: {cause}"))
+            .at(place)
+            .help(remedy)
     };
     let Header { version } = serde_json::from_slice(&bytes).map_err(damaged)?;
     if version != FORMAT_VERSION {

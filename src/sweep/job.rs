@@ -108,27 +108,61 @@ impl Options {
             nature,
             precision,
         } = self;
-        let names = |names: &Vec<String>| if names.is_empty() { "none".to_owned() } else { names.join(",") };
+        let names = |names: &Vec<String>| {
+            if names.is_empty() {
+                "none".to_owned()
+            } else {
+                names.join(",")
+            }
+        };
         let mut constants = constants.clone();
         constants.sort();
         let mut flags = Vec::new();
         flags.extend(format.iter().map(|format| format!("--from={format}")));
-        flags.extend(constants.iter().map(|(name, value)| format!("--const={name}={value}")));
-        flags.extend(added_labels.iter().map(|(name, body)| format!("--add-label={name}={body}")));
+        flags.extend(
+            constants
+                .iter()
+                .map(|(name, value)| format!("--const={name}={value}")),
+        );
+        flags.extend(
+            added_labels
+                .iter()
+                .map(|(name, body)| format!("--add-label={name}={body}")),
+        );
         flags.extend(widen.iter().map(|widen| format!("--widen={widen}")));
         flags.extend(exact_numbers.then(|| "--exact-numbers".to_owned()));
         flags.extend(repair.iter().map(|repair| format!("--repair={repair}")));
         flags.extend(reachable.then(|| "--reachable".to_owned()));
         flags.extend(mode.map(|mode| format!("--mode={mode}")));
         flags.push(format!("--engine={engine}"));
-        flags.extend(labels.iter().map(|labels| format!("--labels={}", names(labels))));
-        flags.extend(rewards.iter().map(|rewards| format!("--rewards={}", names(rewards))));
+        flags.extend(
+            labels
+                .iter()
+                .map(|labels| format!("--labels={}", names(labels))),
+        );
+        flags.extend(
+            rewards
+                .iter()
+                .map(|rewards| format!("--rewards={}", names(rewards))),
+        );
         flags.extend(keep_actions.then(|| "--keep-actions".to_owned()));
         flags.push(format!("--threads={threads}"));
-        flags.extend(properties.iter().map(|property| format!("--prop={property}")));
-        flags.extend(semantics.iter().map(|semantics| format!("--semantics={semantics}")));
+        flags.extend(
+            properties
+                .iter()
+                .map(|property| format!("--prop={property}")),
+        );
+        flags.extend(
+            semantics
+                .iter()
+                .map(|semantics| format!("--semantics={semantics}")),
+        );
         flags.extend(nature.iter().map(|nature| format!("--nature={nature}")));
-        flags.extend(precision.iter().map(|precision| format!("--precision={precision}")));
+        flags.extend(
+            precision
+                .iter()
+                .map(|precision| format!("--precision={precision}")),
+        );
         flags
     }
 }
@@ -160,12 +194,19 @@ pub(crate) struct Job {
 
 impl Job {
     pub(super) fn parameter(&self, name: &str) -> Option<&str> {
-        self.parameters.iter().find(|pair| pair.0 == name).map(|pair| pair.1.as_str())
+        self.parameters
+            .iter()
+            .find(|pair| pair.0 == name)
+            .map(|pair| pair.1.as_str())
     }
 
     /// The arguments of the child process.
     pub(super) fn arguments(&self, model: &Path, scratch: &Path) -> Vec<OsString> {
-        let command = if self.input.has_properties() { "check" } else { "reduce" };
+        let command = if self.input.has_properties() {
+            "check"
+        } else {
+            "reduce"
+        };
         let mut arguments: Vec<OsString> = vec![command.into(), model.into()];
         arguments.extend(self.input.options.flags().into_iter().map(OsString::from));
         if let Some(file) = &self.input.property_file {
@@ -180,7 +221,9 @@ impl Job {
 impl fmt::Display for Job {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.model)?;
-        self.parameters.iter().try_for_each(|(name, value)| write!(f, " {name}={value}"))?;
+        self.parameters
+            .iter()
+            .try_for_each(|(name, value)| write!(f, " {name}={value}"))?;
         let Options { mode, engine, .. } = &self.input.options;
         mode.iter().try_for_each(|mode| write!(f, " {mode}"))?;
         if engine != "auto" {

@@ -37,7 +37,11 @@ pub(super) struct Keys {
 impl Keys {
     pub(super) fn of(&mut self, input: &Input) -> Result<JobKey> {
         // Without `..`, a new field does not compile until it is hashed.
-        let Input { source, property_file, options } = input;
+        let Input {
+            source,
+            property_file,
+            options,
+        } = input;
         let mut parts: Vec<(String, u128)> = Vec::new();
         match source {
             Source::Example(example) => {
@@ -105,17 +109,31 @@ impl FileName {
     fn of(path: &Path) -> Self {
         let text = |part: Option<&OsStr>| part.unwrap_or_default().to_string_lossy().into_owned();
         let compressed = matches!(&*text(path.extension()).to_lowercase(), "gz" | "xz");
-        let plain = if compressed { path.with_extension("") } else { path.to_owned() };
+        let plain = if compressed {
+            path.with_extension("")
+        } else {
+            path.to_owned()
+        };
         let stem = text(plain.file_stem());
-        let ending = text(path.file_name()).strip_prefix(&stem).unwrap_or_default().to_owned();
-        Self { stem, extension: text(plain.extension()).to_lowercase(), ending }
+        let ending = text(path.file_name())
+            .strip_prefix(&stem)
+            .unwrap_or_default()
+            .to_owned();
+        Self {
+            stem,
+            extension: text(plain.extension()).to_lowercase(),
+            ending,
+        }
     }
 }
 
 /// PRISM's `.tra` starts with counts, and only Storm's, which does not, has `.rew` files.
 fn has_prism_header(path: &Path) -> bool {
     let mut first = [0];
-    File::open(path).and_then(|mut file| file.read_exact(&mut first)).is_ok() && first[0].is_ascii_digit()
+    File::open(path)
+        .and_then(|mut file| file.read_exact(&mut first))
+        .is_ok()
+        && first[0].is_ascii_digit()
 }
 
 /// The files that a model may be read from, each with what follows the stem in its name.
@@ -132,19 +150,28 @@ pub(super) fn model_files(path: &Path, format: Option<Format>) -> Result<Vec<(St
     let mut found = Vec::new();
     for entry in fs::read_dir(folder).map_err(unreadable)? {
         let path = entry.map_err(unreadable)?.path();
-        found
-            .extend(Some((FileName::of(&path), path)).filter(|(name, _)| name.stem.starts_with(&model.stem)));
+        found.extend(
+            Some((FileName::of(&path), path))
+                .filter(|(name, _)| name.stem.starts_with(&model.stem)),
+        );
     }
-    let has_own_model =
-        |stem: &str| found.iter().any(|(name, _)| name.stem == stem && name.extension == "tra");
+    let has_own_model = |stem: &str| {
+        found
+            .iter()
+            .any(|(name, _)| name.stem == stem && name.extension == "tra")
+    };
     for (name, path) in &found {
         let number = &name.stem[model.stem.len()..];
         let belongs = match &*name.extension {
             "lab" | "sta" | "srew" | "trew" if number.is_empty() => true,
-            "srew" | "trew" => number.bytes().all(|byte| byte.is_ascii_digit()) && !has_own_model(&name.stem),
+            "srew" | "trew" => {
+                number.bytes().all(|byte| byte.is_ascii_digit()) && !has_own_model(&name.stem)
+            }
             // `m.all` stands for `m.tra`.
             "tra" => number.is_empty() && model.extension == "all",
-            "rew" => (number.is_empty() || number.starts_with('.')) && !has_prism_header(&files[0].1),
+            "rew" => {
+                (number.is_empty() || number.starts_with('.')) && !has_prism_header(&files[0].1)
+            }
             _ => false,
         };
         files.extend(belongs.then(|| (format!("{number}{}", name.ending), path.clone())));

@@ -21,7 +21,8 @@ type Queue<'a> = Mutex<VecDeque<(&'a Task, bool)>>;
 
 /// The executable that runs the jobs.
 pub(super) fn this_program() -> Result<PathBuf> {
-    std::env::current_exe().map_err(|cause| Error::input(format!("cannot find this program's file: {cause}")))
+    std::env::current_exe()
+        .map_err(|cause| Error::input(format!("cannot find this program's file: {cause}")))
 }
 
 /// Returns when every task has ended, here or elsewhere. The caller publishes the final results.
@@ -51,7 +52,9 @@ pub(crate) fn run_locally(
                 }
             };
             if let Err(cause) = std::thread::Builder::new().spawn_scoped(scope, worker) {
-                stop(Error::resource(format!("cannot start a thread: {cause}")).help("lower --jobs"));
+                stop(
+                    Error::resource(format!("cannot start a thread: {cause}")).help("lower --jobs"),
+                );
                 break;
             }
         }
@@ -59,7 +62,11 @@ pub(crate) fn run_locally(
 
         let (mut stale, mut due) = (false, Instant::now());
         loop {
-            let patience = if stale { due.saturating_duration_since(Instant::now()) } else { Duration::MAX };
+            let patience = if stale {
+                due.saturating_duration_since(Instant::now())
+            } else {
+                Duration::MAX
+            };
             match news.recv_timeout(patience) {
                 Ok(Ok(progress)) => {
                     stale = true;
@@ -92,7 +99,9 @@ fn work<'a>(
     sender: &Sender<Result<Progress<'a>>>,
 ) -> Result<()> {
     loop {
-        let Some((task, deferred)) = locked(queue).pop_front() else { return Ok(()) };
+        let Some((task, deferred)) = locked(queue).pop_front() else {
+            return Ok(());
+        };
         let lock = match folder.try_lock(&task.lock_name())? {
             Some(lock) => lock,
             // Its holder may be killed, so the job is not done until there is a record.

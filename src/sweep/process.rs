@@ -46,7 +46,9 @@ fn watch(child: &mut Child, limits: Limits, start: Instant) -> io::Result<Ending
             return Ok(Ending::OverMemory(held));
         }
         // Short jobs are timed closely; long ones cost 50 looks a second.
-        std::thread::sleep((elapsed / 20).clamp(Duration::from_millis(1), Duration::from_millis(20)));
+        std::thread::sleep(
+            (elapsed / 20).clamp(Duration::from_millis(1), Duration::from_millis(20)),
+        );
     }
 }
 
@@ -54,9 +56,17 @@ fn watch(child: &mut Child, limits: Limits, start: Instant) -> io::Result<Ending
 fn private_memory(process: u32) -> Option<Bytes> {
     let status = fs::read_to_string(format!("/proc/{process}/status")).ok()?;
     let kilobytes = |key: &str| {
-        status.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?.parse::<u64>().ok()
+        status
+            .lines()
+            .find_map(|line| line.strip_prefix(key))?
+            .split_whitespace()
+            .next()?
+            .parse::<u64>()
+            .ok()
     };
-    Some(Bytes((kilobytes("RssAnon:")? + kilobytes("VmSwap:").unwrap_or(0)) << 10))
+    Some(Bytes(
+        (kilobytes("RssAnon:")? + kilobytes("VmSwap:").unwrap_or(0)) << 10,
+    ))
 }
 
 /// Has the kernel kill the child when the spawning thread ends, which covers `kill -9` of the sweep.
@@ -71,7 +81,11 @@ fn die_with_this_thread(command: &mut Command) {
                 return Err(io::Error::last_os_error());
             }
             // The sweep may have died before the request was made.
-            if parent_id() == sweep { Ok(()) } else { Err(io::ErrorKind::Interrupted.into()) }
+            if parent_id() == sweep {
+                Ok(())
+            } else {
+                Err(io::ErrorKind::Interrupted.into())
+            }
         });
     }
 }
@@ -83,9 +97,18 @@ mod tests {
     #[test]
     fn a_process_that_ignores_its_memory_limit_is_stopped() {
         let mut hog = Command::new("sh");
-        hog.args(["-c", "x=0123456789; for _ in $(seq 23); do x=$x$x; done; kill -STOP $$"]);
-        let limits = Limits { time: Duration::from_secs(600), memory: Bytes(16 << 20) };
+        hog.args([
+            "-c",
+            "x=0123456789; for _ in $(seq 23); do x=$x$x; done; kill -STOP $$",
+        ]);
+        let limits = Limits {
+            time: Duration::from_secs(600),
+            memory: Bytes(16 << 20),
+        };
         let (ending, _) = supervise(hog, limits).unwrap();
-        assert!(matches!(ending, Ending::OverMemory(held) if held > limits.memory), "{ending:?}");
+        assert!(
+            matches!(ending, Ending::OverMemory(held) if held > limits.memory),
+            "{ending:?}"
+        );
     }
 }

@@ -145,7 +145,9 @@ impl Measurement {
     }
 
     pub(super) fn transition_reduction(&self) -> Option<f64> {
-        self.input.transitions.share_removed(self.quotient.transitions)
+        self.input
+            .transitions
+            .share_removed(self.quotient.transitions)
     }
 
     pub(super) fn total_seconds(&self) -> Option<f64> {
@@ -186,7 +188,9 @@ impl Record {
             Status::Ok => true,
             Status::Failed => self.tool_version == TOOL_VERSION && !self.predates_corrections(),
             // More memory can save time too, as less goes to scratch files.
-            Status::Timeout => limits.time <= self.limits.time && limits.memory <= self.limits.memory,
+            Status::Timeout => {
+                limits.time <= self.limits.time && limits.memory <= self.limits.memory
+            }
             Status::OutOfMemory => limits.memory <= self.limits.memory,
             Status::OutOfDisk | Status::Killed => false,
         }
@@ -225,7 +229,10 @@ impl Row<'_> {
             #[serde(flatten)]
             record: &'a Record,
         }
-        fn as_object<S: Serializer>(pairs: &&[(String, String)], out: S) -> Result<S::Ok, S::Error> {
+        fn as_object<S: Serializer>(
+            pairs: &&[(String, String)],
+            out: S,
+        ) -> Result<S::Ok, S::Error> {
             out.collect_map(pairs.iter().map(|(name, value)| (name, value)))
         }
         let options = &self.job.input.options;
@@ -254,6 +261,9 @@ mod tests {
         let count = Count::try_from(format!("2{}", "0".repeat(400))).unwrap();
         assert!((count.log10() - 400.301_03).abs() < 1e-5);
         assert_eq!(count.share_removed(7), Some(1.0));
-        assert_eq!(Count::try_from("120".to_owned()).unwrap().share_removed(30), Some(0.75));
+        assert_eq!(
+            Count::try_from("120".to_owned()).unwrap().share_removed(30),
+            Some(0.75)
+        );
     }
 }

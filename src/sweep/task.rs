@@ -31,7 +31,10 @@ impl FromStr for Shard {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let parse = |(number, count): (&str, &str)| {
-            Some(Self { number: number.parse().ok()?, count: count.parse().ok()? })
+            Some(Self {
+                number: number.parse().ok()?,
+                count: count.parse().ok()?,
+            })
         };
         let shard = text.split_once('/').and_then(parse);
         let shard = shard.filter(|shard| (1..=shard.count).contains(&shard.number));
@@ -94,13 +97,19 @@ pub(crate) fn pending(
         }
     }
     // Shards divide the plan and not what is left of it, so they agree whenever each starts.
-    let Shard { number, count } = shard.unwrap_or(Shard { number: 1, count: 1 });
+    let Shard { number, count } = shard.unwrap_or(Shard {
+        number: 1,
+        count: 1,
+    });
     let mut tasks = Vec::new();
     for job in distinct.into_iter().skip(number - 1).step_by(count) {
         let record = folder.record(&job.key)?;
         let stands = |record: &Record| record.is_final(job.limits) && !repeat.covers(record);
         if !record.as_ref().is_some_and(stands) {
-            tasks.push(Task { job, attempts_seen: record.map_or(0, |record| record.attempt) });
+            tasks.push(Task {
+                job,
+                attempts_seen: record.map_or(0, |record| record.attempt),
+            });
         }
     }
     Ok(tasks)
@@ -113,17 +122,26 @@ impl Task {
 
     /// Whether an attempt was recorded since this task was made.
     pub(super) fn was_attempted(&self, folder: &Folder) -> Result<bool> {
-        Ok(folder.record(&self.job.key)?.is_some_and(|record| record.attempt > self.attempts_seen))
+        Ok(folder
+            .record(&self.job.key)?
+            .is_some_and(|record| record.attempt > self.attempts_seen))
     }
 
     /// Runs the job with `program` and records how it ended. `lock` is that of [`Self::lock_name`].
     pub(super) fn attempt(&self, program: &Path, folder: &Folder, lock: &Lock) -> Result<Outcome> {
         let job = &self.job;
         let earlier = folder.record(&job.key)?;
-        if earlier.as_ref().is_some_and(|it| it.attempt > self.attempts_seen && it.is_final(job.limits)) {
+        if earlier
+            .as_ref()
+            .is_some_and(|it| it.attempt > self.attempts_seen && it.is_final(job.limits))
+        {
             return Ok(Outcome::DoneElsewhere);
         }
-        let unchanged = || Keys::default().of(&job.input).is_ok_and(|key| key == job.key);
+        let unchanged = || {
+            Keys::default()
+                .of(&job.input)
+                .is_ok_and(|key| key == job.key)
+        };
         if !unchanged() {
             return Ok(Outcome::InputChanged);
         }
@@ -139,10 +157,14 @@ impl Task {
                 path
             }
         };
-        let create = |path: &Path| File::create(path).map_err(|cause| Error::io("write", path, &cause));
+        let create =
+            |path: &Path| File::create(path).map_err(|cause| Error::io("write", path, &cause));
         let cannot_run = |cause| Error::io("run", program, &cause);
         let mut command = Command::new(program);
-        command.args(job.arguments(&model, &scratch)).stdout(create(&printed)?).stderr(create(&log)?);
+        command
+            .args(job.arguments(&model, &scratch))
+            .stdout(create(&printed)?)
+            .stderr(create(&log)?);
         // The child holds the lock too, so that its scratch folder stays its own until it is dead.
         command.stdin(lock.share().map_err(cannot_run)?);
         let (ending, elapsed) = supervise(command, job.limits).map_err(cannot_run)?;
@@ -157,7 +179,10 @@ impl Task {
             measured: measured.ok(),
             wall_seconds: elapsed.as_millis() as f64 / 1e3,
             limits: job.limits,
-            attempt: earlier.map_or(0, |record| record.attempt).max(self.attempts_seen).saturating_add(1),
+            attempt: earlier
+                .map_or(0, |record| record.attempt)
+                .max(self.attempts_seen)
+                .saturating_add(1),
             resumed: log.lines().any(|line| line.starts_with("note: resuming")),
             tool_version: TOOL_VERSION.to_owned(),
             revision: REVISION,
@@ -174,7 +199,11 @@ impl Task {
             // Leftovers cost disk space and nothing else, so they do not stop the sweep.
             let _ = fs::remove_dir_all(&work);
         }
-        Ok(if still_valid { Outcome::Ran(Box::new(row.record)) } else { Outcome::InputChanged })
+        Ok(if still_valid {
+            Outcome::Ran(Box::new(row.record))
+        } else {
+            Outcome::InputChanged
+        })
     }
 }
 
@@ -189,26 +218,46 @@ fn judge(
         Ending::Exited(exit) => exit,
         Ending::OverTime => {
             let limit = humantime::format_duration(limits.time);
-            return (Status::Timeout, Some(format!("stopped at the time limit of {limit}")));
+            return (
+                Status::Timeout,
+                Some(format!("stopped at the time limit of {limit}")),
+            );
         }
         Ending::OverMemory(held) => {
-            let message = format!("stopped at {held} of private memory, over the limit of {}", limits.memory);
+            let message = format!(
+                "stopped at {held} of private memory, over the limit of {}",
+                limits.memory
+            );
             return (Status::OutOfMemory, Some(message));
         }
     };
-    let unanswered = measured.iter().flat_map(|it| &it.results).find_map(|answer| answer.error.clone());
-    let complaint = log.lines().find_map(|line| line.strip_prefix("error: ")).map(str::to_owned);
-    let reason = complaint.or(unanswered.clone()).unwrap_or_else(|| format!("the process ended with {exit}"));
+    let unanswered = measured
+        .iter()
+        .flat_map(|it| &it.results)
+        .find_map(|answer| answer.error.clone());
+    let complaint = log
+        .lines()
+        .find_map(|line| line.strip_prefix("error: "))
+        .map(str::to_owned);
+    let reason = complaint
+        .or(unanswered.clone())
+        .unwrap_or_else(|| format!("the process ended with {exit}"));
     let disk_errors = [libc::ENOSPC, libc::EDQUOT, libc::EFBIG];
-    let disk_is_full = disk_errors.iter().any(|number| reason.contains(&format!("(os error {number})")));
+    let disk_is_full = disk_errors
+        .iter()
+        .any(|number| reason.contains(&format!("(os error {number})")));
     let status = match (exit.code(), exit.signal(), measured) {
         (Some(0), _, Ok(_)) if unanswered.is_none() => return (Status::Ok, None),
-        (Some(0), _, Err(cause)) => return (Status::Failed, Some(format!("unreadable output: {cause}"))),
+        (Some(0), _, Err(cause)) => {
+            return (Status::Failed, Some(format!("unreadable output: {cause}")));
+        }
         (Some(3), ..) if disk_is_full => Status::OutOfDisk,
         (Some(3), ..) => Status::OutOfMemory,
-        (_, Some(libc::SIGHUP | libc::SIGINT | libc::SIGKILL | libc::SIGTERM | libc::SIGXCPU), _) => {
-            Status::Killed
-        }
+        (
+            _,
+            Some(libc::SIGHUP | libc::SIGINT | libc::SIGKILL | libc::SIGTERM | libc::SIGXCPU),
+            _,
+        ) => Status::Killed,
         _ => Status::Failed,
     };
     (status, Some(reason))

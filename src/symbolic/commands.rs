@@ -5,9 +5,9 @@ use super::leaves::Weights;
 use super::manager::{Diagrams, Run};
 use super::nodes::Dd;
 use crate::intern::Pool;
+use crate::model::VariableId;
 use crate::number::{Interval, Repairs};
-use crate::prism::{Command, Located, Program, Value};
-use crate::store::VariableId;
+use crate::program::{Command, Located, Program, Value};
 
 pub(super) struct Encoded {
     pub guard: Condition,
@@ -22,7 +22,13 @@ pub(super) struct Encoded {
 
 impl Encoded {
     pub(super) fn roots(&self) -> [Dd; 5] {
-        [self.guard.holds, self.guard.faulty, self.relation, self.broken, self.repaired]
+        [
+            self.guard.holds,
+            self.guard.faulty,
+            self.relation,
+            self.broken,
+            self.repaired,
+        ]
     }
 
     pub(super) fn new(
@@ -34,11 +40,14 @@ impl Encoded {
     ) -> Run<Self> {
         let guard = translator.condition(diagrams, &command.guard.expr)?;
         let (cases, outcomes) = weigh(diagrams, translator, program, command, guard.holds)?;
-        let mut broken = diagrams.select(cases, |case| case != 0 && outcomes[case as usize].is_none())?;
+        let mut broken =
+            diagrams.select(cases, |case| case != 0 && outcomes[case as usize].is_none())?;
         let mut relation = Dd::ZERO;
         for (index, branch) in command.branches.iter().enumerate() {
             let weight = |case: u32| {
-                outcomes[case as usize].as_ref().map_or(0, |(all, _)| weights.intern(all[index].clone()))
+                outcomes[case as usize]
+                    .as_ref()
+                    .map_or(0, |(all, _)| weights.intern(all[index].clone()))
             };
             let weight = diagrams.map(cases, weight)?;
             let taken = diagrams.support(weight)?;
@@ -51,11 +60,24 @@ impl Encoded {
             let weighted = weights.multiply(diagrams, weight, update)?;
             relation = weights.add(diagrams, relation, weighted)?;
         }
-        let repairs: Vec<Repairs> =
-            outcomes.into_iter().map(|outcome| outcome.unwrap_or_default().1).collect();
-        let repaired =
-            diagrams.map(cases, |case| if repairs[case as usize].values > 0 { case } else { 0 })?;
-        Ok(Self { guard, relation: diagrams.without(relation, broken)?, broken, repaired, repairs })
+        let repairs: Vec<Repairs> = outcomes
+            .into_iter()
+            .map(|outcome| outcome.unwrap_or_default().1)
+            .collect();
+        let repaired = diagrams.map(cases, |case| {
+            if repairs[case as usize].values > 0 {
+                case
+            } else {
+                0
+            }
+        })?;
+        Ok(Self {
+            guard,
+            relation: diagrams.without(relation, broken)?,
+            broken,
+            repaired,
+            repairs,
+        })
     }
 }
 
@@ -78,9 +100,12 @@ fn weigh(
     }
     let mut outcomes = vec![None; chains.values().len()];
     for case in diagrams.nodes.leaves(cases) {
-        let links =
-            std::iter::successors(Some(chains.get(case)), |link| (link.0 > 1).then(|| chains.get(link.0)));
-        let values: Option<Vec<Value>> = links.map(|link| translator.value(link.1).cloned()).collect();
+        let links = std::iter::successors(Some(chains.get(case)), |link| {
+            (link.0 > 1).then(|| chains.get(link.0))
+        });
+        let values: Option<Vec<Value>> = links
+            .map(|link| translator.value(link.1).cloned())
+            .collect();
         outcomes[case as usize] = values.and_then(|mut values| {
             values.reverse();
             program.weigh(&values).ok()
@@ -100,17 +125,28 @@ fn assign(
     taken: Dd,
 ) -> Run<(Dd, Dd)> {
     let values = translator.translate(diagrams, &value.expr)?;
-    let stored =
-        |leaf: u32| translator.encoding.layout.variable(variable).stored(translator.value(leaf)?.small()?);
+    let stored = |leaf: u32| {
+        translator
+            .encoding
+            .layout
+            .variable(variable)
+            .stored(translator.value(leaf)?.small()?)
+    };
     let invalid = diagrams.zip_within(taken, values, |_, leaf| stored(leaf).is_none().into())?;
     let mut relation = Dd::ONE;
     for (offset, position) in translator.encoding.positions(variable).rev().enumerate() {
-        let ends_as_one =
-            diagrams.select(values, |leaf| stored(leaf).is_some_and(|stored| stored >> offset & 1 == 1))?;
+        let ends_as_one = diagrams.select(values, |leaf| {
+            stored(leaf).is_some_and(|stored| stored >> offset & 1 == 1)
+        })?;
         let flip = diagrams.make(2 * position + 1, [Dd::ZERO, Dd::ONE])?;
-        let (set, clear) =
-            (diagrams.make(2 * position, [flip, Dd::ONE])?, diagrams.make(2 * position, [Dd::ONE, flip])?);
-        let (set, clear) = (diagrams.and(ends_as_one, set)?, diagrams.without(clear, ends_as_one)?);
+        let (set, clear) = (
+            diagrams.make(2 * position, [flip, Dd::ONE])?,
+            diagrams.make(2 * position, [Dd::ONE, flip])?,
+        );
+        let (set, clear) = (
+            diagrams.and(ends_as_one, set)?,
+            diagrams.without(clear, ends_as_one)?,
+        );
         let bit = diagrams.or(set, clear)?;
         relation = diagrams.and(bit, relation)?;
     }

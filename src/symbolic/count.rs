@@ -29,15 +29,21 @@ impl Counter {
         }
         let nodes = diagrams.nodes;
         let top = (nodes.node(set).level.min(nodes.node(relation).level) / 2).min(diagrams.bits);
-        let known = if relation.is_leaf() { self.sets.get(&set) } else { self.pairs.get(&[set, relation]) };
+        let known = if relation.is_leaf() {
+            self.sets.get(&set)
+        } else {
+            self.pairs.get(&[set, relation])
+        };
         let count = match known {
             _ if top == diagrams.bits => Int::ONE,
             Some(count) => count.clone(),
             None => {
                 diagrams.spend(1)?;
                 let mut count = Int::ZERO;
-                for (set, relation) in
-                    nodes.cofactors(set, 2 * top).into_iter().zip(nodes.cofactors(relation, 2 * top))
+                for (set, relation) in nodes
+                    .cofactors(set, 2 * top)
+                    .into_iter()
+                    .zip(nodes.cofactors(relation, 2 * top))
                 {
                     for rest in nodes.flips(relation, 2 * top) {
                         count += &self.below(diagrams, set, rest, top + 1)?;
@@ -50,6 +56,10 @@ impl Counter {
                 count
             }
         };
-        Ok(if top == bit { count } else { count * Int::from(2).pow(top - bit) })
+        Ok(if top == bit {
+            count
+        } else {
+            count * Int::from(2).pow(top - bit)
+        })
     }
 }

@@ -30,21 +30,41 @@ pub(super) struct Layer {
 
 /// A variable is a layer, or several if it is wide. There is at least one.
 pub(super) fn layers(nodes: Nodes<'_>, bits: &[OrderedBit], slots: &[Slot]) -> Vec<Layer> {
-    let lengths =
-        bits.chunk_by(|a, b| a.variable == b.variable).flat_map(|run| run.chunks(LAYER_BITS)).map(<[_]>::len);
+    let lengths = bits
+        .chunk_by(|a, b| a.variable == b.variable)
+        .flat_map(|run| run.chunks(LAYER_BITS))
+        .map(<[_]>::len);
     let mut end = 0;
     let layer = |length: usize| {
         end += length as u32;
-        Layer { bits: end - length as u32..end, starting: Vec::new(), more_to_start: false }
+        Layer {
+            bits: end - length as u32..end,
+            starting: Vec::new(),
+            more_to_start: false,
+        }
     };
-    let mut layers: Vec<Layer> = lengths.chain(bits.is_empty().then_some(0)).map(layer).collect();
+    let mut layers: Vec<Layer> = lengths
+        .chain(bits.is_empty().then_some(0))
+        .map(layer)
+        .collect();
     for &slot in slots.iter().filter(|slot| slot.relation != Dd::ZERO) {
-        let bit = nodes.node(slot.relation).level.min(nodes.node(slot.group).level) / 2;
-        let first = layers.partition_point(|layer| layer.bits.end <= bit).min(layers.len() - 1);
+        let bit = nodes
+            .node(slot.relation)
+            .level
+            .min(nodes.node(slot.group).level)
+            / 2;
+        let first = layers
+            .partition_point(|layer| layer.bits.end <= bit)
+            .min(layers.len() - 1);
         layers[first].starting.push(slot);
     }
-    let last = layers.iter().rposition(|layer| !layer.starting.is_empty()).unwrap_or(0);
-    layers[..last].iter_mut().for_each(|layer| layer.more_to_start = true);
+    let last = layers
+        .iter()
+        .rposition(|layer| !layer.starting.is_empty())
+        .unwrap_or(0);
+    layers[..last]
+        .iter_mut()
+        .for_each(|layer| layer.more_to_start = true);
     layers
 }
 
@@ -61,9 +81,10 @@ impl Moved {
     #[inline]
     pub(super) fn within(&self, partition: Dd) -> bool {
         self.everything
-            || partition
-                .value()
-                .map_or_else(|| self.nodes.contains(partition), |block| self.blocks[block as usize])
+            || partition.value().map_or_else(
+                || self.nodes.contains(partition),
+                |block| self.blocks[block as usize],
+            )
     }
 }
 
@@ -157,14 +178,28 @@ impl Descent<'_, '_> {
             return Ok(Link::Keep);
         }
         self.work += 4 + terms.len();
-        let Some((sides, deeper)) = branches.split_first_mut().filter(|_| bit < self.layer.bits.end) else {
+        let Some((sides, deeper)) = branches
+            .split_first_mut()
+            .filter(|_| bit < self.layer.bits.end)
+        else {
             let add = |a, b| self.weights.add(self.diagrams, a, b);
-            let residual =
-                self.canonicaliser.write(nodes, own, terms, (self.layer.bits.clone(), path), add)?;
+            let residual = self.canonicaliser.write(
+                nodes,
+                own,
+                terms,
+                (self.layer.bits.clone(), path),
+                add,
+            )?;
             return Ok(Link::Residual(self.next.add(residual, self.count)));
         };
         let old = nodes.cofactors(own, 2 * bit);
-        decide_bit(nodes, 2 * bit, terms, old.map(|rest| rest != Dd::ZERO), sides);
+        decide_bit(
+            nodes,
+            2 * bit,
+            terms,
+            old.map(|rest| rest != Dd::ZERO),
+            sides,
+        );
         let links = [
             self.follow(bit + 1, path << 1, old[0], &sides[0], deeper)?,
             self.follow(bit + 1, path << 1 | 1, old[1], &sides[1], deeper)?,
@@ -202,21 +237,35 @@ impl Pass {
                 groups.clear();
                 self.terms.clear();
                 for (group, terms) in items(residual) {
-                    self.terms.extend(terms.iter().map(|&[target, relation]| Term {
-                        item: groups.len() as u32,
-                        target,
-                        relation,
-                    }));
+                    self.terms
+                        .extend(terms.iter().map(|&[target, relation]| Term {
+                            item: groups.len() as u32,
+                            target,
+                            relation,
+                        }));
                     groups.push(group);
                 }
                 for slot in &layer.starting {
-                    self.terms.push(Term { item: groups.len() as u32, target: own, relation: slot.relation });
+                    self.terms.push(Term {
+                        item: groups.len() as u32,
+                        target: own,
+                        relation: slot.relation,
+                    });
                     groups.push(slot.group);
                 }
                 let (canonicaliser, forks, next) =
                     (&mut self.canonicaliser, &mut trace.forks, &mut self.bottom);
-                let mut descent =
-                    Descent { diagrams, weights, moved, layer, count, canonicaliser, forks, next, work: 0 };
+                let mut descent = Descent {
+                    diagrams,
+                    weights,
+                    moved,
+                    layer,
+                    count,
+                    canonicaliser,
+                    forks,
+                    next,
+                    work: 0,
+                };
                 trace.entries.push(descent.follow(
                     layer.bits.start,
                     0,
@@ -229,7 +278,10 @@ impl Pass {
                 let residual_bytes = [&self.bottom, &self.spare]
                     .map(|pool| pool.words.bytes() + size_of_val(&pool.counts[..]));
                 diagrams.check_memory(
-                    2 * (trace_bytes + size_of_val(&trace.forks[..]) + residual_bytes[0] + residual_bytes[1]),
+                    2 * (trace_bytes
+                        + size_of_val(&trace.forks[..])
+                        + residual_bytes[0]
+                        + residual_bytes[1]),
                 )?;
             }
             trace_bytes += size_of_val(&trace.forks[..]) + size_of_val(&trace.entries[..]);
@@ -256,10 +308,10 @@ impl Pass {
             for fork in &trace.forks {
                 let new = match fork.links.map(|link| resolve(link, &forks)) {
                     [None, None] => None,
-                    [low, high] => Some(
-                        diagrams
-                            .make(2 * fork.bit, [low.unwrap_or(fork.old[0]), high.unwrap_or(fork.old[1])])?,
-                    ),
+                    [low, high] => Some(diagrams.make(
+                        2 * fork.bit,
+                        [low.unwrap_or(fork.old[0]), high.unwrap_or(fork.old[1])],
+                    )?),
                 };
                 if let Some(node) = new.filter(|node| !node.is_leaf()) {
                     rebuilt.insert(node);

@@ -10,8 +10,8 @@ use super::manager::{Diagrams, Run, Stop};
 use super::nodes::Dd;
 use super::operations::Combination;
 use super::order::OrderedBit;
-use crate::prism::{Expr, Extent, Program};
-use crate::store::{Layout, VariableId};
+use crate::model::{Layout, VariableId};
+use crate::program::{Expr, Extent, Program};
 
 /// A variable with more values than this is wide.
 const NARROW_VALUES: u64 = 1 << 10;
@@ -42,7 +42,10 @@ impl<'a> Encoding<'a> {
             start += run.len() as u32;
         }
         let span = |id: VariableId| layout.variable(id).span();
-        let mut windows: Vec<_> = layout.ids().map(|id| (span(id) >= NARROW_VALUES).then(Vec::new)).collect();
+        let mut windows: Vec<_> = layout
+            .ids()
+            .map(|id| (span(id) >= NARROW_VALUES).then(Vec::new))
+            .collect();
         let mut pending: Vec<&Expr> = program.expressions().collect();
         while let Some(expr) = pending.pop() {
             let Expr::Fold(..) = expr else {
@@ -50,12 +53,22 @@ impl<'a> Encoding<'a> {
                 continue;
             };
             let variables = Expr::support([expr]);
-            if variables.iter().map(|&id| span(id) as f64 + 1.0).product::<f64>() > FEW_COMBINATIONS {
+            if variables
+                .iter()
+                .map(|&id| span(id) as f64 + 1.0)
+                .product::<f64>()
+                > FEW_COMBINATIONS
+            {
                 let large = variables.into_iter().filter(|&id| span(id) >= FEW_VALUES);
                 large.for_each(|id| windows[id.index()] = Some(Vec::new()));
             }
         }
-        Self { layout, bits, positions, windows }
+        Self {
+            layout,
+            bits,
+            positions,
+            windows,
+        }
     }
 
     pub(super) fn is_wide(&self, variable: VariableId) -> bool {
@@ -76,14 +89,29 @@ impl<'a> Encoding<'a> {
     ) -> Run<Dd> {
         let whole = [[0, self.layout.variable(variable).span()]];
         let window = self.windows[variable.index()].as_deref().unwrap_or(&whole);
-        build(diagrams, self.positions(variable), 0, window, outside, &mut leaf)
+        build(
+            diagrams,
+            self.positions(variable),
+            0,
+            window,
+            outside,
+            &mut leaf,
+        )
     }
 
     /// The states in which each variable is within its extent.
     pub(super) fn cuboid(&self, diagrams: &mut Diagrams<'_>, extents: &[Extent]) -> Run<Dd> {
         let mut states = Dd::ONE;
-        for variable in self.bits.chunk_by(|a, b| a.variable == b.variable).rev().map(|run| run[0].variable) {
-            let ((low, high), least) = (extents[variable.index()], self.layout.variable(variable).low);
+        for variable in self
+            .bits
+            .chunk_by(|a, b| a.variable == b.variable)
+            .rev()
+            .map(|run| run[0].variable)
+        {
+            let ((low, high), least) = (
+                extents[variable.index()],
+                self.layout.variable(variable).low,
+            );
             let (low, high, rest) = (low.abs_diff(least), high.abs_diff(least), states);
             // Over the bits so far: at least `low`, at most `high`, and in `states` both.
             let (mut above, mut below) = (rest, rest);
@@ -96,8 +124,18 @@ impl<'a> Encoding<'a> {
                     (true, false) => [Dd::ZERO; 2],
                 };
                 states = diagrams.make(2 * position, both)?;
-                above = diagrams.make(2 * position, if from { [Dd::ZERO, above] } else { [above, rest] })?;
-                below = diagrams.make(2 * position, if to { [rest, below] } else { [below, Dd::ZERO] })?;
+                above = diagrams.make(
+                    2 * position,
+                    if from {
+                        [Dd::ZERO, above]
+                    } else {
+                        [above, rest]
+                    },
+                )?;
+                below = diagrams.make(
+                    2 * position,
+                    if to { [rest, below] } else { [below, Dd::ZERO] },
+                )?;
             }
         }
         Ok(states)
@@ -117,36 +155,50 @@ impl<'a> Encoding<'a> {
         let mut grown = false;
         for variable in self.layout.ids() {
             let positions = self.positions(variable);
-            let Some(window) = &mut self.windows[variable.index()] else { continue };
+            let Some(window) = &mut self.windows[variable.index()] else {
+                continue;
+            };
             let values = values(diagrams, states, positions)?;
             let known = |value: &u64| {
                 window
                     .get(window.partition_point(|range| range[1] < *value))
                     .is_some_and(|range| range[0] <= *value)
             };
-            let missing: Vec<u64> = values.iter().copied().filter(|value| !known(value)).collect();
+            let missing: Vec<u64> = values
+                .iter()
+                .copied()
+                .filter(|value| !known(value))
+                .collect();
             // Sparing as many values as are in use makes the number of rebuilds logarithmic for a counter.
             let radius = 16 + (values.len() / missing.len().max(1)) as u64;
             let span = self.layout.variable(variable).span();
-            window.extend(
-                missing
-                    .iter()
-                    .map(|value| [value.saturating_sub(radius), value.saturating_add(radius).min(span)]),
-            );
+            window.extend(missing.iter().map(|value| {
+                [
+                    value.saturating_sub(radius),
+                    value.saturating_add(radius).min(span),
+                ]
+            }));
             // A counter with a long stride would leave that room at every step, so its next values go in too.
             if let ([lowest, second, ..], [.., before, highest]) = (&values[..], &values[..]) {
                 let steps = 1..=values.len() as u64;
-                let up = steps.clone().map_while(|n| highest.checked_add(n.checked_mul(highest - before)?));
+                let up = steps
+                    .clone()
+                    .map_while(|n| highest.checked_add(n.checked_mul(highest - before)?));
                 let down = steps.map_while(|n| lowest.checked_sub(n.checked_mul(second - lowest)?));
                 let up = up.filter(|&value| value <= span && missing.last() == Some(highest));
                 window.extend(
-                    up.chain(down.filter(|_| missing.first() == Some(lowest))).map(|value| [value; 2]),
+                    up.chain(down.filter(|_| missing.first() == Some(lowest)))
+                        .map(|value| [value; 2]),
                 );
             }
             window.sort_unstable();
             window.dedup_by(|next, kept| {
                 let touches = next[0] <= kept[1].saturating_add(1);
-                kept[1] = if touches { kept[1].max(next[1]) } else { kept[1] };
+                kept[1] = if touches {
+                    kept[1].max(next[1])
+                } else {
+                    kept[1]
+                };
                 touches
             });
             grown |= !missing.is_empty();
@@ -170,7 +222,10 @@ fn build(
     if positions.is_empty() {
         return Ok(leaf(first));
     }
-    let (rest, middle) = (positions.start + 1..positions.end, first + (1 << (positions.len() - 1)));
+    let (rest, middle) = (
+        positions.start + 1..positions.end,
+        first + (1 << (positions.len() - 1)),
+    );
     let lower = &window[..window.partition_point(|range| range[0] < middle)];
     let upper = &window[window.partition_point(|range| range[1] < middle)..];
     let children = [
@@ -184,12 +239,15 @@ fn build(
 fn values(diagrams: &mut Diagrams<'_>, states: Dd, positions: Range<u32>) -> Run<Vec<u64>> {
     let (nodes, top, bottom) = (diagrams.nodes, 2 * positions.start, 2 * positions.end);
     let mut entries = vec![states];
-    nodes.for_each_node(states, |_, node| entries.extend(node.children.iter().filter(|_| node.level < top)));
+    nodes.for_each_node(states, |_, node| {
+        entries.extend(node.children.iter().filter(|_| node.level < top))
+    });
     entries.retain(|&entry| nodes.node(entry).level >= top);
     let (mut projection, operation) = (Dd::ZERO, diagrams.new_operation());
     for entry in entries {
-        let mut cut =
-            |rest: Dd, _| (nodes.node(rest).level >= bottom).then_some(Dd::leaf((rest != Dd::ZERO).into()));
+        let mut cut = |rest: Dd, _| {
+            (nodes.node(rest).level >= bottom).then_some(Dd::leaf((rest != Dd::ZERO).into()))
+        };
         let own = diagrams.apply(operation, Combination::Together, entry, Dd::ZERO, &mut cut)?;
         projection = diagrams.or(projection, own)?;
     }
@@ -201,7 +259,10 @@ fn values(diagrams: &mut Diagrams<'_>, states: Dd, positions: Range<u32>) -> Run
             values.push(value);
         } else if set != Dd::ZERO {
             let [low, high] = nodes.cofactors(set, level);
-            pending.extend([(high, level + 2, value << 1 | 1), (low, level + 2, value << 1)]);
+            pending.extend([
+                (high, level + 2, value << 1 | 1),
+                (low, level + 2, value << 1),
+            ]);
         }
     }
     diagrams.spend(values.len()).map(|()| values)

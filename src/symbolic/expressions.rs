@@ -7,8 +7,8 @@ use super::manager::{Diagrams, Run};
 use super::nodes::Dd;
 use super::operations::Combination;
 use crate::intern::Pool;
-use crate::prism::{Expr, Value};
-use crate::store::VariableId;
+use crate::model::VariableId;
+use crate::program::{Expr, Value};
 
 /// The leaf of an expression that has no value. The leaves 0 and 1 are those values.
 const FAULT: u32 = 2;
@@ -29,7 +29,11 @@ pub(super) struct Translator<'a> {
 impl<'a> Translator<'a> {
     pub(super) fn new(encoding: &'a Encoding<'a>) -> Self {
         let values = Pool::from_rows(vec![Some(Value::Small(0)), Some(Value::Small(1)), None]);
-        Self { encoding, values, variables: vec![None; encoding.layout.variables().len()] }
+        Self {
+            encoding,
+            values,
+            variables: vec![None; encoding.layout.variables().len()],
+        }
     }
 
     /// What a leaf of a translated expression stands for; `None` is a fault.
@@ -55,9 +59,15 @@ impl<'a> Translator<'a> {
             return Ok(known);
         }
         let low = self.encoding.layout.variable(id).low;
-        let leaf =
-            |stored: u64| Dd::leaf(self.values.intern(Some(Value::Small(low.wrapping_add(stored as i64)))));
-        let diagram = self.encoding.tabulate(diagrams, id, Dd::leaf(FAULT), leaf)?;
+        let leaf = |stored: u64| {
+            Dd::leaf(
+                self.values
+                    .intern(Some(Value::Small(low.wrapping_add(stored as i64)))),
+            )
+        };
+        let diagram = self
+            .encoding
+            .tabulate(diagrams, id, Dd::leaf(FAULT), leaf)?;
         Ok(*self.variables[id.index()].insert(diagram))
     }
 
@@ -68,46 +78,61 @@ impl<'a> Translator<'a> {
             Expr::Variable(id) => self.variable(diagrams, *id),
             Expr::Unary(op, operand) => {
                 let operand = self.translate(diagrams, operand)?;
-                diagrams
-                    .map(operand, |leaf| self.values.intern(self.value(leaf).map(|value| op.apply(value))))
-            }
-            Expr::Fold(first, rest) => {
-                rest.iter().try_fold(self.translate(diagrams, first)?, |left, (op, right)| {
-                    let right = self.translate(diagrams, right)?;
-                    diagrams.zip(left, right, |a, b| {
-                        self.values
-                            .intern(self.value(a).zip(self.value(b)).and_then(|(a, b)| op.apply(a, b).ok()))
-                    })
+                diagrams.map(operand, |leaf| {
+                    self.values
+                        .intern(self.value(leaf).map(|value| op.apply(value)))
                 })
             }
+            Expr::Fold(first, rest) => {
+                rest.iter()
+                    .try_fold(self.translate(diagrams, first)?, |left, (op, right)| {
+                        let right = self.translate(diagrams, right)?;
+                        diagrams.zip(left, right, |a, b| {
+                            self.values.intern(
+                                self.value(a)
+                                    .zip(self.value(b))
+                                    .and_then(|(a, b)| op.apply(a, b).ok()),
+                            )
+                        })
+                    })
+            }
             Expr::And(operands) | Expr::Or(operands) => {
-                let (deciding, neutral) =
-                    if matches!(expr, Expr::Or(_)) { (Dd::ONE, Dd::ZERO) } else { (Dd::ZERO, Dd::ONE) };
+                let (deciding, neutral) = if matches!(expr, Expr::Or(_)) {
+                    (Dd::ONE, Dd::ZERO)
+                } else {
+                    (Dd::ZERO, Dd::ONE)
+                };
                 let operation = diagrams.new_operation();
                 operands.iter().try_rfold(neutral, |rest, operand| {
                     let operand = self.translate(diagrams, operand)?;
-                    diagrams.apply(operation, Combination::Together, operand, rest, &mut |a, b| match () {
-                        () if a == deciding || b == deciding => Some(deciding),
-                        () if a == neutral || a == b => Some(b),
-                        () => (b == neutral).then_some(a),
-                    })
+                    diagrams.apply(
+                        operation,
+                        Combination::Together,
+                        operand,
+                        rest,
+                        &mut |a, b| match () {
+                            () if a == deciding || b == deciding => Some(deciding),
+                            () if a == neutral || a == b => Some(b),
+                            () => (b == neutral).then_some(a),
+                        },
+                    )
                 })
             }
-            Expr::Cases(cases, other) => {
-                cases.iter().try_rfold(self.translate(diagrams, other)?, |rest, (condition, value)| {
-                    let (condition, value) =
-                        (self.translate(diagrams, condition)?, self.translate(diagrams, value)?);
-                    let taken =
-                        diagrams.zip_within(
-                            condition,
-                            value,
-                            |condition, value| if condition == 1 { value } else { FAULT },
-                        )?;
+            Expr::Cases(cases, other) => cases.iter().try_rfold(
+                self.translate(diagrams, other)?,
+                |rest, (condition, value)| {
+                    let (condition, value) = (
+                        self.translate(diagrams, condition)?,
+                        self.translate(diagrams, value)?,
+                    );
+                    let taken = diagrams.zip_within(condition, value, |condition, value| {
+                        if condition == 1 { value } else { FAULT }
+                    })?;
                     let decided = diagrams.support(condition)?;
                     let rest = diagrams.without(rest, decided)?;
                     diagrams.or(taken, rest)
-                })
-            }
+                },
+            ),
         }
     }
 }

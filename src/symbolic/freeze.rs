@@ -42,16 +42,30 @@ pub(super) fn freeze(
         of_slot[diagram.slot()] = (leaf_count + nodes_seen) as u32;
     });
     let root = reference(partition, &of_slot);
-    let leaves = Buffer::from_slice(context.memory(), &(0..leaf_count).map(BlockId::at).collect::<Vec<_>>())?;
+    let leaves = Buffer::from_slice(
+        context.memory(),
+        &(0..leaf_count).map(BlockId::at).collect::<Vec<_>>(),
+    )?;
     let bits = bits.iter().map(|ordered| ordered.bit).collect();
-    Ok((Diagram { bits, leaves: leaves.into(), nodes: frozen.into(), root }, of_leaf))
+    Ok((
+        Diagram {
+            bits,
+            leaves: leaves.into(),
+            nodes: frozen.into(),
+            root,
+        },
+        of_leaf,
+    ))
 }
 
 /// A well-formed frozen partition, with its leaves counted from 1.
 pub(super) fn thaw(diagrams: &mut Diagrams<'_>, frozen: &Diagram) -> Run<Dd> {
     let mut thawed: Vec<Dd> = (0..=frozen.leaves.len() as u32).map(Dd::leaf).collect();
     for node in frozen.nodes.iter() {
-        thawed.push(diagrams.make(2 * node.bit, node.children.map(|child| thawed[child as usize]))?);
+        thawed.push(diagrams.make(
+            2 * node.bit,
+            node.children.map(|child| thawed[child as usize]),
+        )?);
     }
     Ok(thawed[frozen.root as usize])
 }

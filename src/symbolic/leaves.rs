@@ -25,10 +25,18 @@ impl Weights {
 
     /// The relation that offers the transitions of both.
     pub(super) fn add(&mut self, diagrams: &mut Diagrams<'_>, a: Dd, b: Dd) -> Run<Dd> {
-        diagrams.apply(ADD_WEIGHTS, Combination::Either, a.min(b), a.max(b), &mut |a, b| match (a, b) {
-            (Dd::ZERO, other) | (other, Dd::ZERO) => Some(other),
-            _ => Some(Dd::leaf(self.intern(self.get(a.value()?).plus(self.get(b.value()?))))),
-        })
+        diagrams.apply(
+            ADD_WEIGHTS,
+            Combination::Either,
+            a.min(b),
+            a.max(b),
+            &mut |a, b| match (a, b) {
+                (Dd::ZERO, other) | (other, Dd::ZERO) => Some(other),
+                _ => Some(Dd::leaf(
+                    self.intern(self.get(a.value()?).plus(self.get(b.value()?))),
+                )),
+            },
+        )
     }
 
     /// The relation in which both happen at once. They must flip different bits.
@@ -41,7 +49,9 @@ impl Weights {
             &mut |a, b| match (a, b) {
                 (Dd::ZERO, _) | (_, Dd::ZERO) => Some(Dd::ZERO),
                 (Dd::ONE, other) | (other, Dd::ONE) => Some(other),
-                _ => Some(Dd::leaf(self.intern(self.get(a.value()?).times(self.get(b.value()?))))),
+                _ => Some(Dd::leaf(
+                    self.intern(self.get(a.value()?).times(self.get(b.value()?))),
+                )),
             },
         )
     }

@@ -5,6 +5,7 @@
 //! so untouched bits cost nothing.
 
 use super::nodes::{Dd, Nodes};
+use crate::budget::Budget;
 use crate::error::Error;
 use crate::system::{Context, machine};
 
@@ -14,14 +15,6 @@ const MAX_NODES: u64 = 1 << 30;
 const FIRST_COLLECTION: usize = 1 << 20;
 /// Limits are looked at once in this many steps.
 const CHECK_EVERY: u64 = 1 << 12;
-
-/// An amount of diagram work. It does not depend on the machine or the number of threads.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Steps(pub u64);
-
-impl Steps {
-    pub(crate) const UNLIMITED: Self = Self(u64::MAX);
-}
 
 /// Why the engine cannot go on.
 pub(super) enum Stop {
@@ -59,7 +52,7 @@ pub(super) struct Diagrams<'m> {
     pub roots: Vec<Dd>,
     cache: Vec<Computed>,
     last_operation: u32,
-    /// Steps since the start, and when limits are next looked at.
+    /// Budget since the start, and when limits are next looked at.
     steps: u64,
     next_check: u64,
     step_limit: u64,
@@ -78,13 +71,15 @@ impl Diagrams<'_> {
     /// Runs `job` with a new store, as large as the memory limit allows.
     pub(super) fn with<T>(
         bits: usize,
-        steps: Steps,
+        steps: Budget,
         context: &Context,
         job: impl FnOnce(&mut Diagrams<'_>) -> Run<T>,
     ) -> Run<T> {
-        let free = machine::free_address_space().unwrap_or(u64::MAX).checked_sub(Nodes::overhead_bytes());
-        let node_limit =
-            (context.memory_limit().min(free.ok_or(Stop::Memory)?) / BYTES_PER_NODE).min(MAX_NODES) as usize;
+        let free = machine::free_address_space()
+            .unwrap_or(u64::MAX)
+            .checked_sub(Nodes::overhead_bytes());
+        let node_limit = (context.memory_limit().min(free.ok_or(Stop::Memory)?) / BYTES_PER_NODE)
+            .min(MAX_NODES) as usize;
         let job = |nodes: Nodes<'_>| {
             job(&mut Diagrams {
                 nodes,
@@ -107,7 +102,7 @@ impl Diagrams<'_> {
     }
 
     /// Replaces the remaining budget.
-    pub(super) fn allow(&mut self, steps: Steps) {
+    pub(super) fn allow(&mut self, steps: Budget) {
         self.step_limit = self.steps.saturating_add(steps.0);
     }
 
@@ -118,7 +113,11 @@ impl Diagrams<'_> {
     #[inline]
     pub(super) fn spend(&mut self, steps: usize) -> Run<()> {
         self.steps += steps as u64;
-        if self.steps < self.next_check { Ok(()) } else { self.check_limits() }
+        if self.steps < self.next_check {
+            Ok(())
+        } else {
+            self.check_limits()
+        }
     }
 
     #[cold]
@@ -126,14 +125,23 @@ impl Diagrams<'_> {
         self.next_check = self.steps + CHECK_EVERY;
         self.node_count = self.nodes.count();
         // The cache loses entries, so it must keep pace with the diagrams or work is repeated.
-        let wanted = (self.steps as usize / 4).min(self.node_count + (1 << 16)).min(self.node_limit / 4);
+        let wanted = (self.steps as usize / 4)
+            .min(self.node_count + (1 << 16))
+            .min(self.node_limit / 4);
         if wanted > 2 * self.cache.len() {
-            let old = std::mem::replace(&mut self.cache, vec![Computed::default(); 1 << wanted.ilog2()]);
+            let old = std::mem::replace(
+                &mut self.cache,
+                vec![Computed::default(); 1 << wanted.ilog2()],
+            );
             for entry in old.into_iter().filter(|entry| entry.operation != 0) {
                 self.remember(Operation(entry.operation), entry.operands, entry.result);
             }
         }
-        if self.steps > self.step_limit { Err(Stop::Steps) } else { self.check_memory(0) }
+        if self.steps > self.step_limit {
+            Err(Stop::Steps)
+        } else {
+            self.check_memory(0)
+        }
     }
 
     /// Fails if the nodes and `other` bytes of tables exceed the limit together.
@@ -149,7 +157,13 @@ impl Diagrams<'_> {
     #[inline]
     pub(super) fn make(&mut self, level: u32, [low, high]: [Dd; 2]) -> Run<Dd> {
         self.spend(1)?;
-        if high == if level.is_multiple_of(2) { low } else { Dd::ZERO } {
+        if high
+            == if level.is_multiple_of(2) {
+                low
+            } else {
+                Dd::ZERO
+            }
+        {
             return Ok(low);
         }
         self.nodes.insert(level, [low, high]).ok_or(Stop::Memory)
@@ -165,7 +179,8 @@ impl Diagrams<'_> {
     fn position(&self, operation: Operation, [a, b]: [Dd; 2]) -> usize {
         let key = (u64::from(a.id()) << 32 | u64::from(b.id()))
             ^ u64::from(operation.0).wrapping_mul(0xD6E8_FEB8_6659_FD93);
-        (key.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (64 - self.cache.len().trailing_zeros())) as usize
+        (key.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (64 - self.cache.len().trailing_zeros()))
+            as usize
     }
 
     #[inline]
@@ -177,7 +192,11 @@ impl Diagrams<'_> {
     #[inline]
     pub(super) fn remember(&mut self, operation: Operation, operands: [Dd; 2], result: Dd) -> Dd {
         let position = self.position(operation, operands);
-        self.cache[position] = Computed { operation: operation.0, operands, result };
+        self.cache[position] = Computed {
+            operation: operation.0,
+            operands,
+            result,
+        };
         result
     }
 
@@ -199,8 +218,11 @@ impl Diagrams<'_> {
         // SAFETY: the cache is forgotten, and the caller answers for the rest.
         self.node_count = unsafe { self.nodes.collect(&self.roots) };
         let room = self.node_limit.saturating_sub(self.node_count);
-        self.collect_at = self.node_count + (2 * self.node_count).max(FIRST_COLLECTION).min(room / 2);
+        self.collect_at =
+            self.node_count + (2 * self.node_count).max(FIRST_COLLECTION).min(room / 2);
         #[cfg(test)]
-        self.forced_collections.iter_mut().for_each(|count| *count += 1);
+        self.forced_collections
+            .iter_mut()
+            .for_each(|count| *count += 1);
     }
 }

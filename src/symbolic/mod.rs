@@ -26,17 +26,16 @@ mod tests;
 
 use std::time::Instant;
 
-pub(crate) use manager::Steps;
 use manager::{Diagrams, Stop};
 use space::Space;
 
+use crate::budget::Budget;
 use crate::checkpoint::Checkpoints;
 use crate::error::{Error, Result};
+use crate::model::{Model, Size};
 use crate::partition::Diagram;
-use crate::prism::Program;
-use crate::reduce::Size;
-use crate::sparse::Findings;
-use crate::store::Model;
+use crate::program::Program;
+use crate::program::step::Findings;
 use crate::system::Context;
 
 /// What is known once the reachable states are.
@@ -65,7 +64,10 @@ pub(crate) enum Outcome<T> {
 
 pub(crate) fn out_of_memory(context: &Context) -> Error {
     let limit = indicatif::HumanBytes(context.memory_limit());
-    Error::resource(format!("the decision diagrams outgrew the memory limit of {limit}")).help(
+    Error::resource(format!(
+        "the decision diagrams outgrew the memory limit of {limit}"
+    ))
+    .help(
         "raise --memory-limit or the limit of the process, preserve fewer labels and rewards, \
          or try --engine sparse, which can use the disk",
     )
@@ -75,16 +77,22 @@ pub(crate) fn out_of_memory(context: &Context) -> Error {
 pub(crate) fn run(
     program: &Program,
     keep_actions: bool,
-    steps: Steps,
-    decide: impl FnOnce(&Census) -> Option<Steps>,
+    steps: Budget,
+    decide: impl FnOnce(&Census) -> Option<Budget>,
     checkpoints: &mut Checkpoints,
     context: &Context,
 ) -> Result<Outcome<(Census, Option<Lumping>)>> {
     let bits = order::bits_in_order(program);
-    let saved =
-        checkpoints.load_diagram(bits.iter().map(|ordered| ordered.bit).collect(), program.layout().width());
+    let saved = checkpoints.load_diagram(
+        bits.iter().map(|ordered| ordered.bit).collect(),
+        program.layout().width(),
+    );
     // An earlier run got past this point, so its budget was enough.
-    let steps = if saved.is_some() { Steps::UNLIMITED } else { steps };
+    let steps = if saved.is_some() {
+        Budget::unlimited()
+    } else {
+        steps
+    };
     let result = Diagrams::with(bits.len(), steps, context, |diagrams| {
         let saved = saved
             .map(|saved| Ok::<_, Stop>((freeze::thaw(diagrams, &saved)?, saved.leaves.len())))
@@ -98,7 +106,9 @@ pub(crate) fn run(
             context,
         )?;
         let census = space.census(diagrams)?;
-        let Some(steps) = decide(&census) else { return Ok((census, None)) };
+        let Some(steps) = decide(&census) else {
+            return Ok((census, None));
+        };
         diagrams.allow(steps);
         if saved.is_some() {
             context.note("resuming the symbolic refinement from a checkpoint");
@@ -108,7 +118,9 @@ pub(crate) fn run(
     });
     match result {
         Ok((census, refined)) => {
-            let lumping = refined.map(|refined| store::list(program, refined, context)).transpose()?;
+            let lumping = refined
+                .map(|refined| store::list(program, refined, context))
+                .transpose()?;
             Ok(Outcome::Done((census, lumping)))
         }
         Err(Stop::Steps) => Ok(Outcome::OutOfSteps),

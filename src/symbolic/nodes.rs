@@ -8,7 +8,8 @@ use std::hash::{Hash, Hasher};
 
 use oxidd_core::util::{AllocResult, DropWith, Own, Ref};
 use oxidd_core::{
-    DiagramRules, HasLevel, InnerNode, LevelNo, LevelView, ManagerEventSubscriber, ManagerRef, ReducedOrNew,
+    DiagramRules, HasLevel, InnerNode, LevelNo, LevelView, ManagerEventSubscriber, ManagerRef,
+    ReducedOrNew,
 };
 use oxidd_core::{Manager as _, Node as Found};
 use oxidd_manager_index::manager::{self, DiagramRulesCons, ManagerDataCons, TerminalManagerCons};
@@ -21,7 +22,9 @@ const LEAVES: usize = 1 << 30;
 const SPARE_NODES: usize = 1 << 19;
 
 /// A diagram.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, bytemuck::Pod, bytemuck::Zeroable)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, bytemuck::Pod, bytemuck::Zeroable,
+)]
 #[repr(transparent)]
 pub(super) struct Dd(u32);
 
@@ -181,7 +184,10 @@ impl<'m> Nodes<'m> {
                 level: node.level(),
                 children: [Dd(node.child(0).raw().raw()), Dd(node.child(1).raw().raw())],
             },
-            Found::Terminal(_) => Node { level: Node::LEAF, children: [diagram; 2] },
+            Found::Terminal(_) => Node {
+                level: Node::LEAF,
+                children: [diagram; 2],
+            },
         }
     }
 
@@ -189,14 +195,20 @@ impl<'m> Nodes<'m> {
     #[inline]
     pub(super) fn cofactors(self, diagram: Dd, level: u32) -> [Dd; 2] {
         let node = self.node(diagram);
-        if node.level == level { node.children } else { [diagram; 2] }
+        if node.level == level {
+            node.children
+        } else {
+            [diagram; 2]
+        }
     }
 }
 
 impl Nodes<'_> {
     /// The address space that a store needs besides its nodes. OxiDD aborts if it cannot have it.
     pub(super) fn overhead_bytes() -> u64 {
-        let worker_stack = std::env::var("OXIDD_STACK_SIZE").ok().and_then(|size| size.parse().ok());
+        let worker_stack = std::env::var("OXIDD_STACK_SIZE")
+            .ok()
+            .and_then(|size| size.parse().ok());
         worker_stack.unwrap_or(1 << 30) + 16 * SPARE_NODES as u64 + (24 << 20)
     }
 
@@ -212,7 +224,9 @@ impl Nodes<'_> {
         store.with_manager_exclusive(|manager| manager.add_vars(levels));
         store.with_manager_shared(|manager: &Manager<'_>| {
             // SAFETY: the lifetime only brands edges as this manager's, and no edge leaves this file.
-            job(Nodes(unsafe { &*std::ptr::from_ref(manager).cast::<Manager<'static>>() }))
+            job(Nodes(unsafe {
+                &*std::ptr::from_ref(manager).cast::<Manager<'static>>()
+            }))
         })
     }
 
@@ -225,8 +239,13 @@ impl Nodes<'_> {
     #[inline]
     pub(super) fn insert(self, level: u32, [low, high]: [Dd; 2]) -> Option<Dd> {
         debug_assert!(level < self.node(low).level.min(self.node(high).level));
-        let node =
-            Stored::new(level, [self.0.clone_edge(self.edge(low)), self.0.clone_edge(self.edge(high))]);
+        let node = Stored::new(
+            level,
+            [
+                self.0.clone_edge(self.edge(low)),
+                self.0.clone_edge(self.edge(high)),
+            ],
+        );
         let edge = self.0.level(level).get_or_insert(node).ok()?;
         let diagram = Dd(edge.raw().raw());
         self.0.drop_edge(edge);
@@ -238,7 +257,10 @@ impl Nodes<'_> {
     /// # Safety
     /// No diagram may be used afterwards unless a root reaches it.
     pub(super) unsafe fn collect(self, roots: &[Dd]) -> usize {
-        let held: Vec<_> = roots.iter().map(|&root| self.0.clone_edge(self.edge(root))).collect();
+        let held: Vec<_> = roots
+            .iter()
+            .map(|&root| self.0.clone_edge(self.edge(root)))
+            .collect();
         self.0.gc();
         held.into_iter().for_each(|edge| self.0.drop_edge(edge));
         self.0.num_inner_nodes()

@@ -32,7 +32,9 @@ pub(super) struct NodeSet {
 impl NodeSet {
     #[inline]
     pub(super) fn contains(&self, node: Dd) -> bool {
-        self.words.get(node.slot() / 64).is_some_and(|word| word >> (node.slot() % 64) & 1 == 1)
+        self.words
+            .get(node.slot() / 64)
+            .is_some_and(|word| word >> (node.slot() % 64) & 1 == 1)
     }
 
     /// Whether the node is new.
@@ -51,7 +53,9 @@ impl NodeSet {
     }
 
     pub(super) fn clear(&mut self) {
-        self.used.drain(..).for_each(|index| self.words[index as usize] = 0);
+        self.used
+            .drain(..)
+            .for_each(|index| self.words[index as usize] = 0);
     }
 }
 
@@ -68,8 +72,8 @@ impl Nodes<'_> {
                 return 0;
             }
             let node = nodes.node(diagram);
-            let below =
-                descend(nodes, node.children[0], seen, visit) + descend(nodes, node.children[1], seen, visit);
+            let below = descend(nodes, node.children[0], seen, visit)
+                + descend(nodes, node.children[1], seen, visit);
             visit(diagram, node);
             below + 1
         }
@@ -123,7 +127,8 @@ impl Diagrams<'_> {
         }
         if leaves {
             self.spend(1)?;
-            let result = base(a, b).expect("an operation is given only leaves that it is defined on");
+            let result =
+                base(a, b).expect("an operation is given only leaves that it is defined on");
             return Ok(self.remember(operation, [a, b], result));
         }
         let (first, second) = (self.nodes.node(a), self.nodes.node(b));
@@ -143,7 +148,12 @@ impl Diagrams<'_> {
     }
 
     /// Combines the leaves of two diagrams over states.
-    pub(super) fn zip(&mut self, a: Dd, b: Dd, mut combine: impl FnMut(u32, u32) -> u32) -> Run<Dd> {
+    pub(super) fn zip(
+        &mut self,
+        a: Dd,
+        b: Dd,
+        mut combine: impl FnMut(u32, u32) -> u32,
+    ) -> Run<Dd> {
         let operation = self.new_operation();
         self.apply(operation, Combination::Together, a, b, &mut |a, b| {
             Some(Dd::leaf(combine(a.value()?, b.value()?)))
@@ -151,10 +161,19 @@ impl Diagrams<'_> {
     }
 
     /// Like [`Self::zip`], but 0 wherever `a` is.
-    pub(super) fn zip_within(&mut self, a: Dd, b: Dd, mut combine: impl FnMut(u32, u32) -> u32) -> Run<Dd> {
+    pub(super) fn zip_within(
+        &mut self,
+        a: Dd,
+        b: Dd,
+        mut combine: impl FnMut(u32, u32) -> u32,
+    ) -> Run<Dd> {
         let operation = self.new_operation();
         let mut base = |a: Dd, b: Dd| {
-            if a == Dd::ZERO { Some(a) } else { Some(Dd::leaf(combine(a.value()?, b.value()?))) }
+            if a == Dd::ZERO {
+                Some(a)
+            } else {
+                Some(Dd::leaf(combine(a.value()?, b.value()?)))
+            }
         };
         self.apply(operation, Combination::Together, a, b, &mut base)
     }
@@ -171,35 +190,57 @@ impl Diagrams<'_> {
     /// `diagram` where `condition` holds, and else 0. The condition is a set, or a relation without
     /// weights on bits that the diagram does not flip.
     pub(super) fn and(&mut self, condition: Dd, diagram: Dd) -> Run<Dd> {
-        self.apply(AND, Combination::Together, condition, diagram, &mut |a, b| match (a, b) {
-            (Dd::ZERO, _) | (_, Dd::ZERO) => Some(Dd::ZERO),
-            (Dd::ONE, other) | (other, Dd::ONE) => Some(other),
-            _ => (a == b).then_some(a),
-        })
+        self.apply(
+            AND,
+            Combination::Together,
+            condition,
+            diagram,
+            &mut |a, b| match (a, b) {
+                (Dd::ZERO, _) | (_, Dd::ZERO) => Some(Dd::ZERO),
+                (Dd::ONE, other) | (other, Dd::ONE) => Some(other),
+                _ => (a == b).then_some(a),
+            },
+        )
     }
 
     /// The union of sets or of relations without weights, or of any diagrams that do not overlap.
     pub(super) fn or(&mut self, a: Dd, b: Dd) -> Run<Dd> {
-        self.apply(OR, Combination::Either, a.min(b), a.max(b), &mut |a, b| match (a, b) {
-            (Dd::ZERO, other) | (other, Dd::ZERO) => Some(other),
-            _ => (a == b).then_some(a),
-        })
+        self.apply(
+            OR,
+            Combination::Either,
+            a.min(b),
+            a.max(b),
+            &mut |a, b| match (a, b) {
+                (Dd::ZERO, other) | (other, Dd::ZERO) => Some(other),
+                _ => (a == b).then_some(a),
+            },
+        )
     }
 
     /// `diagram` outside the set `excluded`, and else 0.
     pub(super) fn without(&mut self, diagram: Dd, excluded: Dd) -> Run<Dd> {
-        self.apply(WITHOUT, Combination::Together, diagram, excluded, &mut |a, b| match (a, b) {
-            (Dd::ZERO, _) | (_, Dd::ONE) => Some(Dd::ZERO),
-            (_, Dd::ZERO) => Some(a),
-            _ => (a == b).then_some(Dd::ZERO),
-        })
+        self.apply(
+            WITHOUT,
+            Combination::Together,
+            diagram,
+            excluded,
+            &mut |a, b| match (a, b) {
+                (Dd::ZERO, _) | (_, Dd::ONE) => Some(Dd::ZERO),
+                (_, Dd::ZERO) => Some(a),
+                _ => (a == b).then_some(Dd::ZERO),
+            },
+        )
     }
 
     /// 1 wherever the diagram is not 0.
     pub(super) fn support(&mut self, diagram: Dd) -> Run<Dd> {
-        self.apply(SUPPORT, Combination::Together, diagram, Dd::ZERO, &mut |a, _| {
-            Some(Dd::leaf(a.value()?.min(1)))
-        })
+        self.apply(
+            SUPPORT,
+            Combination::Together,
+            diagram,
+            Dd::ZERO,
+            &mut |a, _| Some(Dd::leaf(a.value()?.min(1))),
+        )
     }
 
     /// Whether two sets have a state in common.
@@ -212,7 +253,10 @@ impl Diagrams<'_> {
         }
         self.spend(1)?;
         let level = self.nodes.node(a).level.min(self.nodes.node(b).level);
-        let ([a0, a1], [b0, b1]) = (self.nodes.cofactors(a, level), self.nodes.cofactors(b, level));
+        let ([a0, a1], [b0, b1]) = (
+            self.nodes.cofactors(a, level),
+            self.nodes.cofactors(b, level),
+        );
         let found = self.meet(a0, b0)? || self.meet(a1, b1)?;
         self.remember(MEETS, [a, b], Dd::leaf(found.into()));
         Ok(found)
@@ -226,11 +270,23 @@ impl Diagrams<'_> {
         if let Some(result) = self.recall(IMAGE, [set, relation]) {
             return Ok(result);
         }
-        let level = self.nodes.node(set).level.min(self.nodes.node(relation).level & !1);
-        let (sets, relations) = (self.nodes.cofactors(set, level), self.nodes.cofactors(relation, level));
+        let level = self
+            .nodes
+            .node(set)
+            .level
+            .min(self.nodes.node(relation).level & !1);
+        let (sets, relations) = (
+            self.nodes.cofactors(set, level),
+            self.nodes.cofactors(relation, level),
+        );
         let mut children = [Dd::ZERO; 2];
         for value in [0, 1] {
-            for (flip, rest) in self.nodes.flips(relations[value], level).into_iter().enumerate() {
+            for (flip, rest) in self
+                .nodes
+                .flips(relations[value], level)
+                .into_iter()
+                .enumerate()
+            {
                 if rest != Dd::ZERO && sets[value] != Dd::ZERO {
                     let image = self.image(sets[value], rest)?;
                     children[value ^ flip] = self.or(children[value ^ flip], image)?;
@@ -247,6 +303,10 @@ impl Nodes<'_> {
     #[inline]
     pub(super) fn flips(self, relation: Dd, level: u32) -> [Dd; 2] {
         let node = self.node(relation);
-        if node.level == level + 1 { node.children } else { [relation, Dd::ZERO] }
+        if node.level == level + 1 {
+            node.children
+        } else {
+            [relation, Dd::ZERO]
+        }
     }
 }

@@ -7,9 +7,9 @@
 use std::sync::Arc;
 
 use crate::intern::Map;
+use crate::model::VariableId;
 use crate::partition::StateBit;
-use crate::prism::{Command, Expr, Program};
-use crate::store::VariableId;
+use crate::program::{Command, Expr, Program};
 
 /// Larger sets of variables say little about any two, and would make the graph quadratic.
 const LARGEST_CLIQUE: usize = 48;
@@ -42,17 +42,28 @@ pub(super) fn bits_in_order(program: &Program) -> Vec<OrderedBit> {
         }
         let hubs = graph.hubs(&set);
         graph.place(if hubs.is_empty() { &set } else { &hubs }, &mut order);
-        pending.push(set.into_iter().filter(|&variable| !graph.placed[variable]).collect());
+        pending.push(
+            set.into_iter()
+                .filter(|&variable| !graph.placed[variable])
+                .collect(),
+        );
     }
     let bits = |variable: VariableId| {
         let field = layout.field(variable);
         let bit = move |offset| OrderedBit {
             variable,
-            bit: StateBit { word: field.word as u32, shift: field.shift + offset },
+            bit: StateBit {
+                word: field.word as u32,
+                shift: field.shift + offset,
+            },
         };
         (0..field.bits).rev().map(bit)
     };
-    order.into_iter().map(VariableId::at).flat_map(bits).collect()
+    order
+        .into_iter()
+        .map(VariableId::at)
+        .flat_map(bits)
+        .collect()
 }
 
 struct Graph {
@@ -67,8 +78,12 @@ struct Graph {
 
 fn used_by(command: &Command) -> Vec<VariableId> {
     let values = command.assignments().map(|(_, value)| &value.expr);
-    let mut variables =
-        Expr::support([&command.guard.expr].into_iter().chain(command.weights()).chain(values));
+    let mut variables = Expr::support(
+        [&command.guard.expr]
+            .into_iter()
+            .chain(command.weights())
+            .chain(values),
+    );
     variables.extend(command.assignments().map(|&(variable, _)| variable));
     variables
 }
@@ -84,16 +99,38 @@ impl Graph {
         };
         for command in &program.commands {
             graph.tie(used_by(command), 1.0);
-            command.assignments().for_each(|(id, _)| graph.owners[id.index()] = Some(command.module.clone()));
+            command
+                .assignments()
+                .for_each(|(id, _)| graph.owners[id.index()] = Some(command.module.clone()));
         }
         // A handshake ties its two modules. A broadcast leaves each to itself.
-        for way in program.synchronisations.iter().filter(|way| way.parts.len() == 2) {
-            graph.tie(way.parts.iter().flatten().flat_map(|&id| used_by(program.command(id))).collect(), 0.5);
+        for way in program
+            .synchronisations
+            .iter()
+            .filter(|way| way.parts.len() == 2)
+        {
+            graph.tie(
+                way.parts
+                    .iter()
+                    .flatten()
+                    .flat_map(|&id| used_by(program.command(id)))
+                    .collect(),
+                0.5,
+            );
         }
         graph.command_ties = graph.ties.clone();
-        let rewards = program.rewards.iter().flatten().flat_map(|item| [&item.guard, &item.value]);
-        let mut pending: Vec<&Expr> =
-            program.labels.iter().flatten().chain(rewards).map(|located| &located.expr).collect();
+        let rewards = program
+            .rewards
+            .iter()
+            .flatten()
+            .flat_map(|item| [&item.guard, &item.value]);
+        let mut pending: Vec<&Expr> = program
+            .labels
+            .iter()
+            .flatten()
+            .chain(rewards)
+            .map(|located| &located.expr)
+            .collect();
         // In labels, only small subexpressions relate their variables: a long `|` lists alternatives.
         while let Some(expr) = pending.pop() {
             let mut operands = Vec::new();
@@ -153,31 +190,42 @@ impl Graph {
     /// The variables of a connected set that have the most neighbours, if they stand out.
     fn hubs(&self, set: &[usize]) -> Vec<usize> {
         let degree = |variable: usize| {
-            self.command_ties[variable].keys().filter(|&&other| !self.placed[other]).count()
+            self.command_ties[variable]
+                .keys()
+                .filter(|&&other| !self.placed[other])
+                .count()
         };
         let mut degrees: Vec<usize> = set.iter().map(|&variable| degree(variable)).collect();
         degrees.sort_unstable();
         let (typical, most) = (degrees[(degrees.len() - 1) / 2], degrees[degrees.len() - 1]);
         let stands_out = most > 2.max(set.len() / 8) && most as f64 >= HUB_FACTOR * typical as f64;
-        set.iter().copied().filter(|&variable| stands_out && degree(variable) == most).collect()
+        set.iter()
+            .copied()
+            .filter(|&variable| stands_out && degree(variable) == most)
+            .collect()
     }
 
     /// Appends an ascending set to the order.
     fn place(&mut self, set: &[usize], order: &mut Vec<usize>) {
         let start = order.len();
         let mut pulls: Vec<(usize, f64)> = set.iter().map(|&variable| (variable, 0.0)).collect();
-        while let Some(best) = (0..pulls.len()).rev().max_by(|&a, &b| pulls[a].1.total_cmp(&pulls[b].1)) {
+        while let Some(best) = (0..pulls.len())
+            .rev()
+            .max_by(|&a, &b| pulls[a].1.total_cmp(&pulls[b].1))
+        {
             let (chosen, _) = pulls.remove(best);
             self.placed[chosen] = true;
             order.push(chosen);
             pulls.iter_mut().for_each(|(_, pull)| *pull *= FADING);
             for (other, weight) in self.neighbours(chosen) {
-                if let Ok(position) = pulls.binary_search_by_key(&other, |&(variable, _)| variable) {
+                if let Ok(position) = pulls.binary_search_by_key(&other, |&(variable, _)| variable)
+                {
                     pulls[position].1 += weight;
                 }
             }
         }
         let runs = order[start..].chunk_by_mut(|&a, &b| self.owners[a] == self.owners[b]);
-        runs.filter(|run| run.len() <= SHORT_RUN).for_each(<[usize]>::sort_unstable);
+        runs.filter(|run| run.len() <= SHORT_RUN)
+            .for_each(<[usize]>::sort_unstable);
     }
 }

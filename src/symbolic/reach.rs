@@ -24,14 +24,25 @@ pub(super) unsafe fn reach(
     context: &Context,
 ) -> Run<Dd> {
     let top = |relation: &Dd| diagrams.nodes.node(*relation).level & !1;
-    let mut relations: Vec<Dd> = relations.iter().copied().filter(|relation| !relation.is_leaf()).collect();
+    let mut relations: Vec<Dd> = relations
+        .iter()
+        .copied()
+        .filter(|relation| !relation.is_leaf())
+        .collect();
     relations.sort_by_key(top);
-    let groups =
-        relations.chunk_by(|a, b| top(a) == top(b)).map(|group| (top(&group[0]), group.to_vec())).collect();
+    let groups = relations
+        .chunk_by(|a, b| top(a) == top(b))
+        .map(|group| (top(&group[0]), group.to_vec()))
+        .collect();
     let held = diagrams.roots.len();
     diagrams.roots.extend(relations);
-    let reached = Saturation { groups, operation: diagrams.new_operation(), rounds: 0, context }
-        .close(diagrams, initial, 0);
+    let reached = Saturation {
+        groups,
+        operation: diagrams.new_operation(),
+        rounds: 0,
+        context,
+    }
+    .close(diagrams, initial, 0);
     diagrams.roots.truncate(held);
     reached
 }
@@ -39,7 +50,9 @@ pub(super) unsafe fn reach(
 impl Saturation<'_> {
     /// Closes `set` under the groups from `first` on.
     fn close(&mut self, diagrams: &mut Diagrams<'_>, set: Dd, first: usize) -> Run<Dd> {
-        let Some(&(top, _)) = self.groups.get(first).filter(|_| !set.is_leaf()) else { return Ok(set) };
+        let Some(&(top, _)) = self.groups.get(first).filter(|_| !set.is_leaf()) else {
+            return Ok(set);
+        };
         let key = [set, Dd::leaf(first as u32)];
         if let Some(closed) = diagrams.recall(self.operation, key) {
             return Ok(closed);
@@ -84,7 +97,8 @@ impl Saturation<'_> {
     fn pause(&mut self, diagrams: &mut Diagrams<'_>, live: [Dd; 3]) {
         self.rounds += 1;
         if self.rounds.is_multiple_of(64) {
-            self.context.progress("exploring symbolically", self.rounds, "rounds");
+            self.context
+                .progress("exploring symbolically", self.rounds, "rounds");
         }
         if diagrams.wants_collection() {
             let held = diagrams.roots.len();

@@ -44,19 +44,34 @@ impl Signer {
             self.key.clear();
             self.key.extend(terms.iter().map(|[_, weight]| weight));
             let form = self.form_of_weights.get(&self.key).unwrap_or_else(|| {
-                let intervals: Vec<Interval> =
-                    self.key.iter().map(|weight| weights.get(weight.id()).clone()).collect();
-                self.form_of_weights
-                    .insert(&self.key, self.forms.intern(Bounds::from_intervals(&intervals).canonical()))
+                let intervals: Vec<Interval> = self
+                    .key
+                    .iter()
+                    .map(|weight| weights.get(weight.id()).clone())
+                    .collect();
+                self.form_of_weights.insert(
+                    &self.key,
+                    self.forms
+                        .intern(Bounds::from_intervals(&intervals).canonical()),
+                )
             });
-            self.ranges.push((self.rows.len(), self.rows.len() + 2 + terms.len()));
-            self.rows.extend([group.id(), form].into_iter().chain(terms.iter().map(|[block, _]| block.id())));
+            self.ranges
+                .push((self.rows.len(), self.rows.len() + 2 + terms.len()));
+            self.rows.extend(
+                [group.id(), form]
+                    .into_iter()
+                    .chain(terms.iter().map(|[block, _]| block.id())),
+            );
         }
-        self.ranges.sort_unstable_by_key(|&(start, end)| &self.rows[start..end]);
-        self.ranges.dedup_by_key(|&mut (start, end)| &self.rows[start..end]);
+        self.ranges
+            .sort_unstable_by_key(|&(start, end)| &self.rows[start..end]);
+        self.ranges
+            .dedup_by_key(|&mut (start, end)| &self.rows[start..end]);
         self.words.clear();
         self.words.push(residual[0].id());
-        self.ranges.iter().for_each(|&(start, end)| self.words.extend_from_slice(&self.rows[start..end]));
+        self.ranges
+            .iter()
+            .for_each(|&(start, end)| self.words.extend_from_slice(&self.rows[start..end]));
         &self.words
     }
 }
@@ -88,15 +103,23 @@ pub(super) fn refine(
     let mut refiner = Refiner {
         partition,
         sizes: vec![Int::ZERO; blocks + 1],
-        moved: Moved { everything: true, blocks: vec![false; blocks + 1], ..Moved::default() },
+        moved: Moved {
+            everything: true,
+            blocks: vec![false; blocks + 1],
+            ..Moved::default()
+        },
         moved_list: Vec::new(),
         pass: Pass::default(),
         signer: Signer::default(),
         signatures: Interner::default(),
         next_walk: 0,
     };
-    diagrams.roots =
-        space.slots.iter().flat_map(|slot| [slot.relation, slot.group]).chain([space.initial]).collect();
+    diagrams.roots = space
+        .slots
+        .iter()
+        .flat_map(|slot| [slot.relation, slot.group])
+        .chain([space.initial])
+        .collect();
     while refiner.moved.everything || !refiner.moved_list.is_empty() {
         if diagrams.wants_collection() {
             diagrams.roots.push(refiner.partition);
@@ -105,11 +128,18 @@ pub(super) fn refine(
             unsafe { diagrams.collect() };
             diagrams.roots.pop();
         }
-        refiner.pass.descend(diagrams, &mut space.weights, &layers, refiner.partition, &refiner.moved)?;
+        refiner.pass.descend(
+            diagrams,
+            &mut space.weights,
+            &layers,
+            refiner.partition,
+            &refiner.moved,
+        )?;
         refiner.split(diagrams, &space.weights)?;
         context.progress("refining symbolically", refiner.sizes.len() - 1, "blocks");
         if checkpoints.due() {
-            checkpoints.save_diagram(&freeze(diagrams.nodes, refiner.partition, space.bits, context)?.0)?;
+            checkpoints
+                .save_diagram(&freeze(diagrams.nodes, refiner.partition, space.bits, context)?.0)?;
         }
     }
     let started = diagrams.and(space.initial, refiner.partition)?;
@@ -140,8 +170,12 @@ impl Refiner {
         diagrams.check_memory(2 * (self.signatures.bytes() + size_of_val(&self.sizes[..])))?;
 
         let first_new = self.sizes.len() as u32;
-        let mut order: Vec<(u32, usize)> =
-            self.signatures.iter().map(|signature| signature[0]).zip(0..).collect();
+        let mut order: Vec<(u32, usize)> = self
+            .signatures
+            .iter()
+            .map(|signature| signature[0])
+            .zip(0..)
+            .collect();
         order.sort_unstable();
         let mut leaves: Vec<Option<Dd>> = vec![None; counts.len()];
         // Old leaves whose clean states are outnumbered, each with the new leaf that outnumbers them.
@@ -149,13 +183,30 @@ impl Refiner {
         for parts in order.chunk_by(|a, b| a.0 == b.0) {
             let block = parts[0].0 as usize;
             let signed: Int = parts.iter().map(|&(_, class)| &counts[class]).sum();
-            let clean = if self.moved.everything { Int::ZERO } else { &self.sizes[block] - &signed };
+            let clean = if self.moved.everything {
+                Int::ZERO
+            } else {
+                &self.sizes[block] - &signed
+            };
             let largest = parts
                 .iter()
                 .map(|&(_, class)| class)
-                .fold(parts[0].1, |best, class| if counts[class] > counts[best] { class } else { best });
-            self.sizes[block] = if clean.is_positive() { clean.clone() } else { counts[largest].clone() };
-            for &(_, class) in parts.iter().filter(|&&(_, class)| clean.is_positive() || class != largest) {
+                .fold(parts[0].1, |best, class| {
+                    if counts[class] > counts[best] {
+                        class
+                    } else {
+                        best
+                    }
+                });
+            self.sizes[block] = if clean.is_positive() {
+                clean.clone()
+            } else {
+                counts[largest].clone()
+            };
+            for &(_, class) in parts
+                .iter()
+                .filter(|&&(_, class)| clean.is_positive() || class != largest)
+            {
                 if class == largest && counts[class] > clean {
                     outnumbered.push((block as u32, self.sizes.len() as u32));
                 }
@@ -166,12 +217,16 @@ impl Refiner {
 
         self.moved.everything = false;
         self.moved.nodes.clear();
-        self.moved_list.drain(..).for_each(|leaf| self.moved.blocks[leaf as usize] = false);
+        self.moved_list
+            .drain(..)
+            .for_each(|leaf| self.moved.blocks[leaf as usize] = false);
         self.moved.blocks.resize(self.sizes.len(), true);
         self.moved_list.extend(first_new..self.sizes.len() as u32);
         let changes = classes.into_iter().map(|class| leaves[class]).collect();
-        self.partition =
-            self.pass.ascend(diagrams, changes, &mut self.moved.nodes)?.unwrap_or(self.partition);
+        self.partition = self
+            .pass
+            .ascend(diagrams, changes, &mut self.moved.nodes)?
+            .unwrap_or(self.partition);
         if !outnumbered.is_empty() && diagrams.steps() >= self.next_walk {
             self.move_clean_parts(diagrams, &outnumbered)?;
         }
@@ -180,17 +235,23 @@ impl Refiner {
 
     /// Lets the smaller clean parts count as moved instead. They were not visited, so marking the way
     /// to them takes a walk over the whole diagram, which is done only as often as other work pays for.
-    fn move_clean_parts(&mut self, diagrams: &mut Diagrams<'_>, outnumbered: &[(u32, u32)]) -> Run<()> {
+    fn move_clean_parts(
+        &mut self,
+        diagrams: &mut Diagrams<'_>,
+        outnumbered: &[(u32, u32)],
+    ) -> Run<()> {
         for &(clean, largest) in outnumbered {
             self.moved.blocks.swap(clean as usize, largest as usize);
             self.moved_list.push(clean);
         }
         self.moved.nodes.clear();
-        let size = diagrams.nodes.for_each_node(self.partition, |diagram, node| {
-            if node.children.iter().any(|&child| self.moved.within(child)) {
-                self.moved.nodes.insert(diagram);
-            }
-        });
+        let size = diagrams
+            .nodes
+            .for_each_node(self.partition, |diagram, node| {
+                if node.children.iter().any(|&child| self.moved.within(child)) {
+                    self.moved.nodes.insert(diagram);
+                }
+            });
         self.next_walk = diagrams.steps() + size as u64;
         diagrams.spend(size / 4)
     }

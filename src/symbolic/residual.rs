@@ -48,7 +48,12 @@ pub(super) fn decide_bit(
     out: &mut [Vec<Term>; 2],
 ) {
     out.iter_mut().for_each(Vec::clear);
-    for &Term { item, target, relation } in terms {
+    for &Term {
+        item,
+        target,
+        relation,
+    } in terms
+    {
         let (targets, top) = (nodes.cofactors(target, level), nodes.node(relation));
         for value in [0, 1] {
             if !wanted[value] {
@@ -56,14 +61,24 @@ pub(super) fn decide_bit(
             }
             let mut push = |target: Dd, relation: Dd| {
                 if target != Dd::ZERO && relation != Dd::ZERO {
-                    out[value].push(Term { item, target, relation });
+                    out[value].push(Term {
+                        item,
+                        target,
+                        relation,
+                    });
                 }
             };
             if top.level > level + 1 {
                 push(targets[value], relation);
             } else {
-                let [keeps, flips] =
-                    nodes.flips(if top.level == level { top.children[value] } else { relation }, level);
+                let [keeps, flips] = nodes.flips(
+                    if top.level == level {
+                        top.children[value]
+                    } else {
+                        relation
+                    },
+                    level,
+                );
                 push(targets[value], keeps);
                 push(targets[1 - value], flips);
             }
@@ -100,11 +115,13 @@ impl Canonicaliser {
             let mut group = self.groups[terms[0].item as usize];
             if !group.is_leaf() {
                 bits.clone().for_each(|bit| {
-                    group = nodes.cofactors(group, 2 * bit)[(path >> (bits.end - 1 - bit) & 1) as usize]
+                    group =
+                        nodes.cofactors(group, 2 * bit)[(path >> (bits.end - 1 - bit) & 1) as usize]
                 });
             }
             self.pairs.clear();
-            self.pairs.extend(terms.iter().map(|term| [term.target, term.relation]));
+            self.pairs
+                .extend(terms.iter().map(|term| [term.target, term.relation]));
             if terms.len() > 1 {
                 self.merge_pairs(&mut add)?;
             }
@@ -119,9 +136,11 @@ impl Canonicaliser {
                     .wrapping_mul(0x9E37_79B9_7F4A_7C15)
             };
             self.order.push(
-                self.pairs.iter().fold(group.id().into(), mix) & !0xFFFF_FFFF | self.items.len() as u64,
+                self.pairs.iter().fold(group.id().into(), mix) & !0xFFFF_FFFF
+                    | self.items.len() as u64,
             );
-            self.items.extend_from_slice(&[group, Dd::leaf(self.pairs.len() as u32)]);
+            self.items
+                .extend_from_slice(&[group, Dd::leaf(self.pairs.len() as u32)]);
             self.items.extend_from_slice(self.pairs.as_flattened());
         }
         let item = |key: u64| {

@@ -10,7 +10,7 @@ use super::manager::{Diagrams, Run, Stop};
 use super::nodes::Dd;
 use crate::intern::Pool;
 use crate::number::{Int, Interval, Number};
-use crate::prism::{CommandId, Program, Synchronisation};
+use crate::program::{CommandId, Program, Synchronisation};
 
 /// More slots than this would not fit in memory with the work that each causes.
 const MOST_SLOTS: usize = 1 << 20;
@@ -54,11 +54,24 @@ impl<'a, 'p> SlotBuilder<'a, 'p> {
         reachable: Dd,
     ) -> Self {
         let tallies = Pool::from_rows(vec![Tally::default()]);
-        Self { program, commands, translator, weights, reachable, faulty: Dd::ZERO, tallies }
+        Self {
+            program,
+            commands,
+            translator,
+            weights,
+            reachable,
+            faulty: Dd::ZERO,
+            tallies,
+        }
     }
 
     /// Notes the reachable states of `applies` that are `faulty`.
-    pub(super) fn note_faults(&mut self, diagrams: &mut Diagrams<'_>, applies: Dd, faulty: Dd) -> Run<()> {
+    pub(super) fn note_faults(
+        &mut self,
+        diagrams: &mut Diagrams<'_>,
+        applies: Dd,
+        faulty: Dd,
+    ) -> Run<()> {
         let faulty = diagrams.and(applies, faulty)?;
         if self.faulty == Dd::ZERO && diagrams.meet(faulty, self.reachable)? {
             self.faulty = diagrams.and(faulty, self.reachable)?;
@@ -75,9 +88,16 @@ impl<'a, 'p> SlotBuilder<'a, 'p> {
         applies: Dd,
     ) -> Run<Dd> {
         let rewards = vec![Number::ZERO; self.program.rewards.len()];
-        let mut sums = Dd::leaf(self.tallies.intern(Tally { count: 1, action: name, rewards }));
+        let mut sums = Dd::leaf(self.tallies.intern(Tally {
+            count: 1,
+            action: name,
+            rewards,
+        }));
         for (structure, items) in self.program.rewards.iter().enumerate() {
-            for item in items.iter().filter(|item| applies != Dd::ZERO && item.action.as_deref() == action) {
+            for item in items
+                .iter()
+                .filter(|item| applies != Dd::ZERO && item.action.as_deref() == action)
+            {
                 let guard = self.translator.condition(diagrams, &item.guard.expr)?;
                 let values = self.translator.translate(diagrams, &item.value.expr)?;
                 let earned = diagrams.and(guard.holds, values)?;
@@ -87,7 +107,10 @@ impl<'a, 'p> SlotBuilder<'a, 'p> {
                 sums = diagrams.zip(sums, earned, |sum, earned| {
                     let mut tally = self.tallies.get(sum).clone();
                     // There is no value outside the guard, nor at a fault, which was noted above.
-                    let earned = self.translator.value(earned).map_or(Number::ZERO, |value| value.number());
+                    let earned = self
+                        .translator
+                        .value(earned)
+                        .map_or(Number::ZERO, |value| value.number());
                     tally.rewards[structure] = &tally.rewards[structure] + &earned;
                     self.tallies.intern(tally)
                 })?;
@@ -121,14 +144,19 @@ impl<'a, 'p> SlotBuilder<'a, 'p> {
         keep_actions: bool,
         slots: &mut Vec<Slot>,
     ) -> Run<()> {
-        let group =
-            self.tally(diagrams, Some(&way.action), if keep_actions { &way.action } else { "" }, enabled)?;
+        let group = self.tally(
+            diagrams,
+            Some(&way.action),
+            if keep_actions { &way.action } else { "" },
+            enabled,
+        )?;
         let mut partial = vec![(Dd::ONE, Dd::ONE)];
         for part in way.parts.iter().rev() {
             let colours = self.colour(diagrams, part)?;
             let mut extended = Vec::new();
-            for (&(all, joint), &(guard, relation)) in
-                partial.iter().flat_map(|slot| colours.iter().map(move |colour| (slot, colour)))
+            for (&(all, joint), &(guard, relation)) in partial
+                .iter()
+                .flat_map(|slot| colours.iter().map(move |colour| (slot, colour)))
             {
                 let both = diagrams.and(guard, all)?;
                 let possible = diagrams.and(both, enabled)?;
@@ -141,13 +169,21 @@ impl<'a, 'p> SlotBuilder<'a, 'p> {
             }
             partial = extended;
         }
-        slots.extend(partial.into_iter().map(|(enabled, relation)| Slot { enabled, relation, group }));
+        slots.extend(partial.into_iter().map(|(enabled, relation)| Slot {
+            enabled,
+            relation,
+            group,
+        }));
         Ok(())
     }
 
     /// The self-loop of the states that have no choice.
     pub(super) fn deadlock_slot(&mut self, diagrams: &mut Diagrams<'_>, stuck: Dd) -> Run<Slot> {
-        Ok(Slot { enabled: stuck, relation: stuck, group: self.tally(diagrams, None, "", Dd::ZERO)? })
+        Ok(Slot {
+            enabled: stuck,
+            relation: stuck,
+            group: self.tally(diagrams, None, "", Dd::ZERO)?,
+        })
     }
 
     /// The one slot of a DTMC, which takes each enabled choice with equal probability.
@@ -163,19 +199,42 @@ impl<'a, 'p> SlotBuilder<'a, 'p> {
                 }
                 self.tallies.intern(Tally {
                     count: first.count + second.count,
-                    action: if first.action == second.action { first.action } else { "" },
-                    rewards: first.rewards.iter().zip(&second.rewards).map(|(a, b)| a + b).collect(),
+                    action: if first.action == second.action {
+                        first.action
+                    } else {
+                        ""
+                    },
+                    rewards: first
+                        .rewards
+                        .iter()
+                        .zip(&second.rewards)
+                        .map(|(a, b)| a + b)
+                        .collect(),
                 })
             })?;
         }
         let share = |tally: &Tally<'_>| Number::ratio(Int::ONE, tally.count.max(1).into());
-        let shares =
-            diagrams.map(sums, |sum| self.weights.intern(Interval::point(share(self.tallies.get(sum)))))?;
+        let shares = diagrams.map(sums, |sum| {
+            self.weights
+                .intern(Interval::point(share(self.tallies.get(sum))))
+        })?;
         let group = diagrams.map(sums, |sum| {
             let tally = self.tallies.get(sum);
-            let rewards = tally.rewards.iter().map(|reward| reward * &share(tally)).collect();
-            self.tallies.intern(Tally { count: 1, action: tally.action, rewards })
+            let rewards = tally
+                .rewards
+                .iter()
+                .map(|reward| reward * &share(tally))
+                .collect();
+            self.tallies.intern(Tally {
+                count: 1,
+                action: tally.action,
+                rewards,
+            })
         })?;
-        Ok(Slot { enabled: Dd::ONE, relation: self.weights.multiply(diagrams, shares, relation)?, group })
+        Ok(Slot {
+            enabled: Dd::ONE,
+            relation: self.weights.multiply(diagrams, shares, relation)?,
+            group,
+        })
     }
 }

@@ -18,11 +18,10 @@ use super::reach::reach;
 use super::slots::{Slot, SlotBuilder};
 use crate::error::Error;
 use crate::intern::Pool;
+use crate::model::{Count, ModelKind, Size};
 use crate::number::Int;
-use crate::prism::{Expr, Extent, Initial, Program, Synchronisation};
-use crate::reduce::{Count, Size};
-use crate::sparse::{Expander, Expansion, Findings, Plan};
-use crate::store::ModelKind;
+use crate::program::step::{Expander, Expansion, Findings, StepPlan};
+use crate::program::{Expr, Extent, Initial, Program, Synchronisation};
 use crate::system::Context;
 
 pub(super) struct Space<'a> {
@@ -54,7 +53,8 @@ impl<'a> Space<'a> {
         encoding.cover(diagrams, reachable)?;
         let commands = loop {
             let mut translator = Translator::new(&encoding);
-            let encode = |command| Encoded::new(diagrams, &mut translator, &mut weights, program, command);
+            let encode =
+                |command| Encoded::new(diagrams, &mut translator, &mut weights, program, command);
             let commands: Vec<Encoded> = program.commands.iter().map(encode).collect::<Run<_>>()?;
             let mut relations = Vec::new();
             for way in &program.synchronisations {
@@ -62,7 +62,12 @@ impl<'a> Space<'a> {
                     diagrams.support(command.relation)
                 })?);
             }
-            diagrams.roots = commands.iter().flat_map(Encoded::roots).chain([initial]).chain(known).collect();
+            diagrams.roots = commands
+                .iter()
+                .flat_map(Encoded::roots)
+                .chain([initial])
+                .chain(known)
+                .collect();
             // SAFETY: from here on only the result and what was just made a root are used.
             reachable = unsafe { reach(diagrams, reachable, &relations, context) }?;
             if !encoding.cover(diagrams, reachable)? {
@@ -70,11 +75,19 @@ impl<'a> Space<'a> {
             }
         };
 
-        let mut builder =
-            SlotBuilder::new(program, &commands, Translator::new(&encoding), &mut weights, reachable);
-        let (mut slots, mut stuck, mut repaired) = (Vec::new(), reachable, vec![Dd::ZERO; commands.len()]);
+        let mut builder = SlotBuilder::new(
+            program,
+            &commands,
+            Translator::new(&encoding),
+            &mut weights,
+            reachable,
+        );
+        let (mut slots, mut stuck, mut repaired) =
+            (Vec::new(), reachable, vec![Dd::ZERO; commands.len()]);
         for way in &program.synchronisations {
-            let enabled = all_parts(diagrams, way, &commands, |_, command| Ok(command.guard.holds))?;
+            let enabled = all_parts(diagrams, way, &commands, |_, command| {
+                Ok(command.guard.holds)
+            })?;
             for id in way.parts.iter().flatten() {
                 let command = &commands[id.index()];
                 builder.note_faults(diagrams, Dd::ONE, command.guard.faulty)?;
@@ -105,9 +118,12 @@ impl<'a> Space<'a> {
             return Err(error_in(program, &encoding.member(diagrams, builder.faulty)).into());
         }
 
-        let deadlock =
-            (stuck != Dd::ZERO).then(|| program.layout().describe(&encoding.member(diagrams, stuck)));
-        let mut findings = Findings { deadlock, ..Findings::default() };
+        let deadlock = (stuck != Dd::ZERO)
+            .then(|| program.layout().describe(&encoding.member(diagrams, stuck)));
+        let mut findings = Findings {
+            deadlock,
+            ..Findings::default()
+        };
         for (command, cases) in commands.iter().zip(repaired) {
             let cases = diagrams.and(reachable, cases)?;
             diagrams
@@ -116,13 +132,22 @@ impl<'a> Space<'a> {
                 .into_iter()
                 .for_each(|case| findings.repairs.add(&command.repairs[case as usize]));
         }
-        Ok(Self { bits, initial, reachable, slots, weights, observations, findings })
+        Ok(Self {
+            bits,
+            initial,
+            reachable,
+            slots,
+            weights,
+            observations,
+            findings,
+        })
     }
 
     pub(super) fn census(&self, diagrams: &mut Diagrams<'_>) -> Run<Census> {
         let mut counter = Counter::default();
         let mut total = |relations: &mut dyn Iterator<Item = Dd>| {
-            let counts = relations.map(|relation| counter.count(diagrams, self.reachable, relation));
+            let counts =
+                relations.map(|relation| counter.count(diagrams, self.reachable, relation));
             Ok::<_, Stop>(Count(counts.sum::<Run<Int>>()?.big().magnitude().clone()))
         };
         let size = Size {
@@ -132,17 +157,25 @@ impl<'a> Space<'a> {
             transitions: total(&mut self.slots.iter().map(|slot| slot.relation))?,
         };
         let nodes = diagrams.nodes.for_each_node(self.reachable, |_, _| {});
-        Ok(Census { size, findings: self.findings.clone(), nodes, finished_at: Instant::now() })
+        Ok(Census {
+            size,
+            findings: self.findings.clone(),
+            nodes,
+            finished_at: Instant::now(),
+        })
     }
 
     /// The reachable states by labels and rewards, and the number of blocks, which count from 1.
     pub(super) fn initial_partition(&self, diagrams: &mut Diagrams<'_>) -> Run<(Dd, usize)> {
-        self.observations.iter().try_fold((self.reachable, 1), |(partition, _), &observation| {
-            let mut blocks = Pool::default();
-            let finer = diagrams
-                .zip_within(partition, observation, |block, seen| 1 + blocks.intern((block, seen)))?;
-            Ok((finer, blocks.values().len()))
-        })
+        self.observations
+            .iter()
+            .try_fold((self.reachable, 1), |(partition, _), &observation| {
+                let mut blocks = Pool::default();
+                let finer = diagrams.zip_within(partition, observation, |block, seen| {
+                    1 + blocks.intern((block, seen))
+                })?;
+                Ok((finer, blocks.values().len()))
+            })
     }
 }
 
@@ -162,17 +195,28 @@ fn all_parts(
     })
 }
 
-fn initial_states(diagrams: &mut Diagrams<'_>, program: &Program, encoding: &Encoding<'_>) -> Run<Dd> {
+fn initial_states(
+    diagrams: &mut Diagrams<'_>,
+    program: &Program,
+    encoding: &Encoding<'_>,
+) -> Run<Dd> {
     let condition = match &program.initial {
         Initial::State(state) => {
-            let point: Vec<Extent> =
-                program.layout().values(state).map(|(_, value)| (value, value)).collect();
+            let point: Vec<Extent> = program
+                .layout()
+                .values(state)
+                .map(|(_, value)| (value, value))
+                .collect();
             return encoding.cuboid(diagrams, &point);
         }
         Initial::Where(condition) => condition,
     };
     // No window is open yet, so conjuncts on wide variables are solved by halving their ranges.
-    let reads_wide = |conjunct: &&Expr| Expr::support([*conjunct]).into_iter().any(|id| encoding.is_wide(id));
+    let reads_wide = |conjunct: &&Expr| {
+        Expr::support([*conjunct])
+            .into_iter()
+            .any(|id| encoding.is_wide(id))
+    };
     let (wide, narrow): (Vec<&Expr>, _) = condition.expr.conjuncts().iter().partition(reads_wide);
     let (mut possible, mut faulty) = (Dd::ZERO, Dd::ZERO);
     program.for_each_box(wide, |ranges, fault| {
@@ -181,22 +225,34 @@ fn initial_states(diagrams: &mut Diagrams<'_>, program: &Program, encoding: &Enc
         faulty = diagrams.or(faulty, if fault.is_some() { cuboid } else { Dd::ZERO })?;
         Ok::<_, Stop>(())
     })?;
-    let narrow =
-        Translator::new(encoding).condition(diagrams, &Expr::And(narrow.into_iter().cloned().collect()))?;
+    let narrow = Translator::new(encoding)
+        .condition(diagrams, &Expr::And(narrow.into_iter().cloned().collect()))?;
     let not_false = diagrams.or(narrow.holds, narrow.faulty)?;
-    let (states, faulty) = (diagrams.and(possible, not_false)?, diagrams.or(faulty, narrow.faulty)?);
+    let (states, faulty) = (
+        diagrams.and(possible, not_false)?,
+        diagrams.or(faulty, narrow.faulty)?,
+    );
     let faulty = diagrams.and(states, faulty)?;
     if faulty != Dd::ZERO {
         let state = encoding.member(diagrams, faulty);
         let failed = |fault| program.initial_fault_error(condition, fault, &state);
-        condition.expr.holds(program.layout(), &state).map_err(failed)?;
+        condition
+            .expr
+            .holds(program.layout(), &state)
+            .map_err(failed)?;
     }
-    if states == Dd::ZERO { Err(Program::no_initial_state_error(condition).into()) } else { Ok(states) }
+    if states == Dd::ZERO {
+        Err(Program::no_initial_state_error(condition).into())
+    } else {
+        Ok(states)
+    }
 }
 
 /// The error that stepping from `state` gives.
 fn error_in(program: &Program, state: &[u64]) -> Error {
-    let plan = Plan::new(program);
+    let plan = StepPlan::new(program);
     let stepped = Expander::new(&plan).expand::<0>(state, false, &mut Expansion::default());
-    stepped.err().unwrap_or_else(|| Error::disagreement(&program.layout().describe(state)))
+    stepped
+        .err()
+        .unwrap_or_else(|| Error::disagreement(&program.layout().describe(state)))
 }

@@ -6,10 +6,10 @@ use super::Lumping;
 use super::refine::Refined;
 use crate::error::{Error, Result};
 use crate::id::StateId;
+use crate::model::StoreWriter;
 use crate::partition::Diagram;
-use crate::prism::Program;
-use crate::sparse::{Expander, Expansion, Plan};
-use crate::store::StoreWriter;
+use crate::program::Program;
+use crate::program::step::{Expander, Expansion, StepPlan};
 use crate::system::{Buffer, Context};
 
 const CHUNK: usize = 256;
@@ -36,11 +36,14 @@ fn least_members(diagram: &Diagram, width: usize, context: &Context) -> Result<B
     }
     // A leaf that is itself the root has the state of all zeros.
     reached[diagram.root as usize] = true;
-    assert!(reached[1..first_node].iter().all(|&reached| reached), "every leaf has a member");
+    assert!(
+        reached[1..first_node].iter().all(|&reached| reached),
+        "every leaf has a member"
+    );
     Buffer::from_slice(context.memory(), &least[width..first_node * width])
 }
 
-/// Steps each leaf's least member, and sends its successors through the diagram.
+/// Budget each leaf's least member, and sends its successors through the diagram.
 ///
 /// Successors in one leaf are not added up, so a choice may repeat a target. The model goes only to
 /// the refiner, which lifts every row anyway.
@@ -49,7 +52,7 @@ pub(super) fn list(
     Refined { diagram, initial }: Refined,
     context: &Context,
 ) -> Result<Lumping> {
-    let (plan, width) = (Plan::new(program), program.layout().width());
+    let (plan, width) = (StepPlan::new(program), program.layout().width());
     let members = least_members(&diagram, width, context)?;
     let mut writer = StoreWriter::new(context)?;
     let step_chunk = |expander: &mut Expander<'_>, (states, initial): (&[u64], &[bool])| {
@@ -63,20 +66,30 @@ pub(super) fn list(
                 .map(|leaf| StateId(leaf.0))
                 .ok_or_else(|| Error::disagreement(&program.layout().describe(state)))
         };
-        let targets: Vec<StateId> =
-            expansion.successors.chunks_exact(width).map(target).collect::<Result<_>>()?;
+        let targets: Vec<StateId> = expansion
+            .successors
+            .chunks_exact(width)
+            .map(target)
+            .collect::<Result<_>>()?;
         Ok((expansion.states, expansion.choices, targets))
     };
     let batch = CHUNK * CHUNKS_PER_THREAD * context.threads();
     for (states, initial) in members.chunks(batch * width).zip(initial.chunks(batch)) {
-        let chunks = states.par_chunks(CHUNK * width).zip(initial.par_chunks(CHUNK));
-        for (states, choices, targets) in
-            chunks.map_init(|| Expander::new(&plan), step_chunk).collect::<Result<Vec<_>>>()?
+        let chunks = states
+            .par_chunks(CHUNK * width)
+            .zip(initial.par_chunks(CHUNK));
+        for (states, choices, targets) in chunks
+            .map_init(|| Expander::new(&plan), step_chunk)
+            .collect::<Result<Vec<_>>>()?
         {
             let (mut first, mut targets) = (0, &targets[..]);
             for (tag, end) in states {
-                for &(pattern, len) in &choices[std::mem::replace(&mut first, end as usize)..end as usize] {
-                    let own = targets.split_off(..len as usize).expect("every choice has its targets");
+                for &(pattern, len) in
+                    &choices[std::mem::replace(&mut first, end as usize)..end as usize]
+                {
+                    let own = targets
+                        .split_off(..len as usize)
+                        .expect("every choice has its targets");
                     writer.push_choice(pattern, own)?;
                 }
                 writer.end_state(tag)?;
@@ -86,5 +99,8 @@ pub(super) fn list(
         context.progress("listing the blocks", writer.state_count(), "blocks");
     }
     (writer.tables, writer.valuations) = (plan.finish().0, members);
-    Ok(Lumping { model: writer.finish(program.header.clone()), diagram })
+    Ok(Lumping {
+        model: writer.finish(program.header.clone()),
+        diagram,
+    })
 }

@@ -1,11 +1,12 @@
 //! What only very large models or a defect would bring about.
 
-use super::manager::{Diagrams, Steps};
+use super::manager::Diagrams;
 use super::nodes::Dd;
 use super::space::Space;
 use super::{order, refine};
+use crate::budget::Budget;
 use crate::checkpoint::Checkpoints;
-use crate::reduce::Size;
+use crate::model::Size;
 use crate::source::{Body, LoadOptions, Source};
 use crate::system::Context;
 
@@ -18,7 +19,9 @@ const WIDE: &str = "mdp module m x : [0..1000000]; b : bool;
 fn lump(text: &str, forced: bool) -> ((Size, Vec<u8>, Vec<bool>), [usize; 2]) {
     let context = Context::for_tests();
     let source = Source::parse(text, &LoadOptions::default(), &context).unwrap();
-    let Body::Program(program) = &source.body else { panic!("a source text gives a program") };
+    let Body::Program(program) = &source.body else {
+        panic!("a source text gives a program")
+    };
     let bits = order::bits_in_order(program);
     let job = |diagrams: &mut Diagrams<'_>| {
         diagrams.forced_collections = forced.then_some(0);
@@ -30,15 +33,23 @@ fn lump(text: &str, forced: bool) -> ((Size, Vec<u8>, Vec<bool>), [usize; 2]) {
         let collections = [exploring, diagrams.forced_collections].map(Option::unwrap_or_default);
         Ok(((size, nodes, refined.initial), collections))
     };
-    context.install(|| Diagrams::with(bits.len(), Steps::UNLIMITED, &context, job).ok()).unwrap()
+    context
+        .install(|| Diagrams::with(bits.len(), Budget::unlimited(), &context, job).ok())
+        .unwrap()
 }
 
 #[test]
 fn collecting_at_every_chance_changes_no_result() {
-    for text in [include_str!("../../data/csma_n3_k1.prism"), include_str!("../../data/courier.prism"), WIDE]
-    {
+    for text in [
+        include_str!("../../data/csma_n3_k1.prism"),
+        include_str!("../../data/courier.prism"),
+        WIDE,
+    ] {
         let (result, [exploring, refining]) = lump(text, true);
-        assert!(exploring > 0 && refining > 0, "{exploring} and {refining} collections");
+        assert!(
+            exploring > 0 && refining > 0,
+            "{exploring} and {refining} collections"
+        );
         assert!(result == lump(text, false).0, "{text}");
     }
 }
@@ -47,5 +58,5 @@ fn collecting_at_every_chance_changes_no_result() {
 #[should_panic(expected = "only leaves that it is defined on")]
 fn a_union_of_overlapping_values_stops() {
     let union = |diagrams: &mut Diagrams<'_>| diagrams.or(Dd::leaf(2), Dd::leaf(3));
-    let _ = Diagrams::with(1, Steps::UNLIMITED, &Context::for_tests(), union);
+    let _ = Diagrams::with(1, Budget::unlimited(), &Context::for_tests(), union);
 }

@@ -32,7 +32,11 @@ pub(crate) struct Memory {
 
 impl Memory {
     pub(crate) fn new(allowance: usize, folder: PathBuf) -> Arc<Self> {
-        Arc::new(Self { allowance, used: AtomicUsize::new(0), folder })
+        Arc::new(Self {
+            allowance,
+            used: AtomicUsize::new(0),
+            folder,
+        })
     }
 
     fn claim(&self, bytes: usize) -> bool {
@@ -61,14 +65,19 @@ impl Memory {
     fn refusal(&self, bytes: usize, cause: &io::Error) -> Error {
         let size = indicatif::HumanBytes(bytes as u64);
         let error = match cause.kind() {
-            io::ErrorKind::OutOfMemory => Error::io("get", Path::new(&format!("{size} of memory")), cause),
-            _ => Error::io(&format!("get {size} of scratch space in"), &self.folder, cause),
+            io::ErrorKind::OutOfMemory => {
+                Error::io("get", Path::new(&format!("{size} of memory")), cause)
+            }
+            _ => Error::io(
+                &format!("get {size} of scratch space in"),
+                &self.folder,
+                cause,
+            ),
         };
         match error.kind() {
             ErrorKind::Resource => error.or_else("try --engine symbolic"),
-            ErrorKind::Input => {
-                Error::resource(error.message()).help("give --work-dir a folder that can be written")
-            }
+            ErrorKind::Input => Error::resource(error.message())
+                .help("give --work-dir a folder that can be written"),
         }
     }
 
@@ -163,13 +172,19 @@ impl<T: Pod> Buffer<T> {
 
     #[inline]
     fn reserve(&mut self, len: usize) -> Result<()> {
-        if len > self.capacity { self.grow(len) } else { Ok(()) }
+        if len > self.capacity {
+            self.grow(len)
+        } else {
+            Ok(())
+        }
     }
 
     #[cold]
     fn grow(&mut self, len: usize) -> Result<()> {
         let wanted = len.max(self.capacity + self.capacity / 2).max(16);
-        let bytes = wanted.checked_mul(size_of::<T>()).filter(|&bytes| bytes < isize::MAX as usize / 2);
+        let bytes = wanted
+            .checked_mul(size_of::<T>())
+            .filter(|&bytes| bytes < isize::MAX as usize / 2);
         let bytes = bytes.ok_or_else(|| Error::resource("an array outgrew the address space"))?;
         match &mut self.backing {
             Backing::Heap(words) if bytes <= HEAP_BYTES => words.resize(bytes.div_ceil(8), 0),
@@ -194,7 +209,9 @@ impl<T: Pod> Buffer<T> {
         }
         let held = self.private_bytes();
         if self.memory.claim(bytes - held) {
-            return self.map_private(bytes).inspect_err(|_| self.memory.release(bytes - held));
+            return self
+                .map_private(bytes)
+                .inspect_err(|_| self.memory.release(bytes - held));
         }
         let file = tempfile::tempfile_in(&self.memory.folder)?;
         let mut map = map_scratch(&file, bytes)?;
@@ -227,7 +244,11 @@ impl<T: Pod> Buffer<T> {
 
 impl<T> Buffer<T> {
     fn private_bytes(&self) -> usize {
-        if let Backing::Private(map) = &self.backing { map.len() } else { 0 }
+        if let Backing::Private(map) = &self.backing {
+            map.len()
+        } else {
+            0
+        }
     }
 }
 
@@ -247,7 +268,10 @@ fn map_scratch(file: &File, bytes: usize) -> io::Result<MmapMut> {
         use std::io::{Read, Seek};
         let mut file = file;
         let end = file.seek(io::SeekFrom::End(0))?;
-        io::copy(&mut io::repeat(0).take((bytes as u64).saturating_sub(end)), &mut file)?;
+        io::copy(
+            &mut io::repeat(0).take((bytes as u64).saturating_sub(end)),
+            &mut file,
+        )?;
     }
     // SAFETY: the file has no name, so nothing else can change or shorten it.
     unsafe { MmapMut::map_mut(file) }
@@ -295,7 +319,8 @@ mod tests {
 
     #[test]
     fn regrown_space_is_zero() {
-        let mut buffer = Buffer::from_slice(&Memory::new(0, std::env::temp_dir()), &[7u32; 5]).unwrap();
+        let mut buffer =
+            Buffer::from_slice(&Memory::new(0, std::env::temp_dir()), &[7u32; 5]).unwrap();
         buffer.clear();
         buffer.push(1).unwrap();
         buffer.resize(8).unwrap();

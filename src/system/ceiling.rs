@@ -20,19 +20,29 @@ static CEILING: OnceLock<u64> = OnceLock::new();
 fn private_memory() -> Option<u64> {
     let status = std::fs::read_to_string("/proc/self/status").ok()?;
     let kilobytes = |key: &str| {
-        status.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?.parse::<u64>().ok()
+        status
+            .lines()
+            .find_map(|line| line.strip_prefix(key))?
+            .split_whitespace()
+            .next()?
+            .parse::<u64>()
+            .ok()
     };
     Some((kilobytes("RssAnon:")? + kilobytes("VmSwap:").unwrap_or(0)) << 10)
 }
 
 /// Whether an array may take `bytes` more. A quarter stays free for the heap, which cannot spill.
 pub(super) fn has_room(bytes: usize) -> bool {
-    let fits = |&ceiling: &u64| private_memory().is_none_or(|held| held + bytes as u64 <= ceiling / 4 * 3);
+    let fits =
+        |&ceiling: &u64| private_memory().is_none_or(|held| held + bytes as u64 <= ceiling / 4 * 3);
     CEILING.get().is_none_or(fits)
 }
 
 /// Has a thread call `stop` just before the process holds `ceiling` bytes. Only the first call counts.
-pub(crate) fn watch_memory(ceiling: u64, stop: impl FnOnce() + Send + 'static) -> std::io::Result<()> {
+pub(crate) fn watch_memory(
+    ceiling: u64,
+    stop: impl FnOnce() + Send + 'static,
+) -> std::io::Result<()> {
     if private_memory().is_none() || CEILING.set(ceiling).is_err() {
         return Ok(());
     }
@@ -46,5 +56,8 @@ pub(crate) fn watch_memory(ceiling: u64, stop: impl FnOnce() + Send + 'static) -
         }
         stop();
     };
-    std::thread::Builder::new().stack_size(256 << 10).spawn(watch).map(drop)
+    std::thread::Builder::new()
+        .stack_size(256 << 10)
+        .spawn(watch)
+        .map(drop)
 }

@@ -64,21 +64,34 @@ pub struct Context {
 impl Context {
     /// Starts the worker threads and creates the work folder. Events are dropped.
     pub fn new(resources: &Resources) -> Result<Self> {
-        let cores = || std::thread::available_parallelism().map_or(1, usize::from).min(MAX_THREADS);
+        let cores = || {
+            std::thread::available_parallelism()
+                .map_or(1, usize::from)
+                .min(MAX_THREADS)
+        };
         let threads = resources.threads.unwrap_or_else(cores);
         if !(1..=MAX_THREADS).contains(&threads) {
-            return Err(Error::input(format!("the number of threads must be from 1 to {MAX_THREADS}")));
+            return Err(Error::input(format!(
+                "the number of threads must be from 1 to {MAX_THREADS}"
+            )));
         }
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK_BYTES).build();
-        let pool = pool
-            .map_err(|cause| Error::threads(&format!("{threads} threads"), threads * STACK_BYTES, &cause))?;
+        let pool = rayon::ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .stack_size(STACK_BYTES)
+            .build();
+        let pool = pool.map_err(|cause| {
+            Error::threads(&format!("{threads} threads"), threads * STACK_BYTES, &cause)
+        })?;
         if let Some(folder) = &resources.work_dir {
             std::fs::create_dir_all(folder)
                 .and_then(|()| tempfile::tempfile_in(folder))
                 .map_err(|cause| Error::io("use the work folder", folder, &cause))?;
         }
         let (memory_limit, shortage) = Shortage::tightest(resources.memory_limit);
-        let folder = resources.work_dir.clone().unwrap_or_else(std::env::temp_dir);
+        let folder = resources
+            .work_dir
+            .clone()
+            .unwrap_or_else(std::env::temp_dir);
         // The other half is for the heap: tables, signatures and batches.
         let allowance = usize::try_from(memory_limit / 2).unwrap_or(usize::MAX);
         Ok(Self {
@@ -105,7 +118,10 @@ impl Context {
 
     /// The same resources, for diagrams that must make do with `bytes` of the memory.
     pub(crate) fn within(&self, bytes: u64) -> Self {
-        Self { memory_limit: bytes.min(self.memory_limit), ..self.clone() }
+        Self {
+            memory_limit: bytes.min(self.memory_limit),
+            ..self.clone()
+        }
     }
 
     /// Runs `job` on the workers. Every public entry point does, for their number and their stacks.
@@ -136,7 +152,9 @@ impl Context {
     }
 
     pub(crate) fn checkpoint_interval(&self) -> Duration {
-        self.resources.checkpoint_interval.unwrap_or(Duration::from_secs(60))
+        self.resources
+            .checkpoint_interval
+            .unwrap_or(Duration::from_secs(60))
     }
 
     pub(crate) fn warn(&self, message: &str) {
@@ -152,13 +170,21 @@ impl Context {
     }
 
     pub(crate) fn progress(&self, phase: &'static str, count: usize, unit: &'static str) {
-        (self.listener)(Event::Progress { phase, count: count as u64, unit });
+        (self.listener)(Event::Progress {
+            phase,
+            count: count as u64,
+            unit,
+        });
     }
 }
 
 #[cfg(test)]
 impl Context {
     pub(crate) fn for_tests() -> Self {
-        Self::new(&Resources { threads: Some(2), ..Resources::default() }).unwrap()
+        Self::new(&Resources {
+            threads: Some(2),
+            ..Resources::default()
+        })
+        .unwrap()
     }
 }

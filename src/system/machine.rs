@@ -9,10 +9,15 @@ use crate::error::{Error, Result};
 pub(crate) fn parse_bytes(text: &str) -> Result<u64> {
     let binary = text.ends_with(|last: char| "KMGT".contains(last.to_ascii_uppercase()));
     let size = format!("{text}{}", if binary { "iB" } else { "" }).parse::<bytesize::ByteSize>();
-    size.ok().map(|size| size.as_u64()).filter(|&bytes| bytes >= 1 << 20).ok_or_else(|| {
-        Error::input(format!("`{text}` is not an amount of memory of at least 1M"))
+    size.ok()
+        .map(|size| size.as_u64())
+        .filter(|&bytes| bytes >= 1 << 20)
+        .ok_or_else(|| {
+            Error::input(format!(
+                "`{text}` is not an amount of memory of at least 1M"
+            ))
             .help("write it like 500M or 4G")
-    })
+        })
 }
 
 /// The first number after `key` in a file of `key: number kB` lines, in bytes.
@@ -24,7 +29,10 @@ fn kilobytes(file: &str, key: &str) -> Option<u64> {
 
 /// The tightest memory limit of this process's control groups and their ancestors.
 fn control_group_limit() -> Option<u64> {
-    tightest_limit(&fs::read_to_string("/proc/self/cgroup").ok()?, Path::new("/sys/fs/cgroup"))
+    tightest_limit(
+        &fs::read_to_string("/proc/self/cgroup").ok()?,
+        Path::new("/sys/fs/cgroup"),
+    )
 }
 
 /// `groups` has lines of `id:controllers:/path`, whose hierarchies are under `mount`.
@@ -39,32 +47,49 @@ fn tightest_limit(groups: &str, mount: &Path) -> Option<u64> {
         };
         let folders = Path::new(path).ancestors().map(|group| root.join(group));
         let files = folders.flat_map(|folder| files.iter().map(move |file| folder.join(file)));
-        files.filter_map(|file| fs::read_to_string(file).ok()?.trim().parse().ok()).min()
+        files
+            .filter_map(|file| fs::read_to_string(file).ok()?.trim().parse().ok())
+            .min()
     });
     limits.min()
 }
 
 fn physical_memory() -> u64 {
     // SAFETY: `sysconf` only reads system settings.
-    let (pages, size) = unsafe { (libc::sysconf(libc::_SC_PHYS_PAGES), libc::sysconf(libc::_SC_PAGESIZE)) };
+    let (pages, size) = unsafe {
+        (
+            libc::sysconf(libc::_SC_PHYS_PAGES),
+            libc::sysconf(libc::_SC_PAGESIZE),
+        )
+    };
     pages.max(0) as u64 * size.max(0) as u64
 }
 
 /// The memory that this process can expect to get.
 pub(crate) fn available_memory() -> u64 {
     let free = kilobytes("/proc/meminfo", "MemAvailable:").unwrap_or_else(physical_memory);
-    [control_group_limit(), free_address_space()].into_iter().flatten().fold(free, u64::min)
+    [control_group_limit(), free_address_space()]
+        .into_iter()
+        .flatten()
+        .fold(free, u64::min)
 }
 
 /// What is left under `ulimit -v`; `None` when there is no such limit.
 pub(crate) fn free_address_space() -> Option<u64> {
-    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+    let mut limit = libc::rlimit {
+        rlim_cur: 0,
+        rlim_max: 0,
+    };
     // SAFETY: the pointer is to a live `rlimit`.
     let failed = unsafe { libc::getrlimit(libc::RLIMIT_AS, &mut limit) } != 0;
     if failed || limit.rlim_cur == libc::RLIM_INFINITY {
         return None;
     }
-    Some(limit.rlim_cur.saturating_sub(kilobytes("/proc/self/status", "VmSize:").unwrap_or(0)))
+    Some(
+        limit
+            .rlim_cur
+            .saturating_sub(kilobytes("/proc/self/status", "VmSize:").unwrap_or(0)),
+    )
 }
 
 /// The largest resident size that this process has had, mapped files included.
@@ -97,7 +122,11 @@ mod tests {
             ("user/memory.max", "6000\n", Some(6000)),
         ] {
             fs::write(mount.path().join(file), content).unwrap();
-            assert_eq!(tightest_limit("0::/user/job\n", mount.path()), limit, "{file}");
+            assert_eq!(
+                tightest_limit("0::/user/job\n", mount.path()),
+                limit,
+                "{file}"
+            );
         }
     }
 }

@@ -6,6 +6,7 @@ mod context;
 pub(crate) mod machine;
 mod output;
 mod shortage;
+pub(crate) mod workers;
 
 pub(crate) use buffer::{Buffer, Memory};
 pub(crate) use ceiling::{LEAST_CEILING, watch_memory};

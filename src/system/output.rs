@@ -35,9 +35,10 @@ pub(crate) fn all_or_none<T>(write: impl FnOnce() -> Result<T>) -> Result<T> {
     let value = written?;
     // With the lock, a signal takes effect before the first file is in place or after the last.
     let unfinished = locked(&UNFINISHED);
-    let placed = files
-        .iter()
-        .try_for_each(|file| file.place().map_err(|cause| Error::io("write", &file.target, &cause)));
+    let placed = files.iter().try_for_each(|file| {
+        file.place()
+            .map_err(|cause| Error::io("write", &file.target, &cause))
+    });
     drop(unfinished);
     placed.map(|()| value)
 }
@@ -59,12 +60,16 @@ pub(crate) fn remove_unfinished_outputs() {
 
 /// Whether the path names an open descriptor, whose file the shell may have redirected and still writes.
 pub(crate) fn is_descriptor(path: &Path) -> bool {
-    ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc/self/fd"].iter().any(|name| path.starts_with(name))
+    ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc/self/fd"]
+        .iter()
+        .any(|name| path.starts_with(name))
 }
 
 /// Whether the path is a name of standard output.
 pub(crate) fn is_standard_output(path: &Path) -> bool {
-    ["/dev/stdout", "/dev/fd/1", "/proc/self/fd/1"].iter().any(|name| path == Path::new(name))
+    ["/dev/stdout", "/dev/fd/1", "/proc/self/fd/1"]
+        .iter()
+        .any(|name| path == Path::new(name))
 }
 
 struct Temporary {
@@ -96,8 +101,13 @@ pub(crate) struct OutputFile {
 
 impl OutputFile {
     pub(crate) fn create(path: &Path) -> Result<Self> {
-        let (file, temporary) = Self::open(path).map_err(|cause| Error::io("write", path, &cause))?;
-        Ok(Self { writer: BufWriter::with_capacity(1 << 18, file), name: path.to_owned(), temporary })
+        let (file, temporary) =
+            Self::open(path).map_err(|cause| Error::io("write", path, &cause))?;
+        Ok(Self {
+            writer: BufWriter::with_capacity(1 << 18, file),
+            name: path.to_owned(),
+            temporary,
+        })
     }
 
     fn open(path: &Path) -> io::Result<(File, Option<Temporary>)> {
@@ -126,9 +136,18 @@ impl OutputFile {
         let mode = old.map_or(0o666, |old| old.permissions().mode());
         let mut unfinished = locked(&UNFINISHED);
         // Opened here, because the crate's own errors hide the system's code and name the temporary file.
-        let create = |path: &Path| File::options().write(true).create_new(true).mode(mode).open(path);
-        let (file, path) =
-            tempfile::Builder::new().prefix(PREFIX).suffix(".tmp").make_in(folder, create)?.into_parts();
+        let create = |path: &Path| {
+            File::options()
+                .write(true)
+                .create_new(true)
+                .mode(mode)
+                .open(path)
+        };
+        let (file, path) = tempfile::Builder::new()
+            .prefix(PREFIX)
+            .suffix(".tmp")
+            .make_in(folder, create)?
+            .into_parts();
         unfinished.push(path.to_path_buf());
         Ok((file, Some(Temporary { path, target })))
     }
@@ -152,7 +171,10 @@ impl OutputFile {
     }
 
     /// Writes a whole file through `fill`.
-    pub(crate) fn write_with(path: &Path, fill: impl FnOnce(&mut Self) -> io::Result<()>) -> Result<()> {
+    pub(crate) fn write_with(
+        path: &Path,
+        fill: impl FnOnce(&mut Self) -> io::Result<()>,
+    ) -> Result<()> {
         let mut file = Self::create(path)?;
         match fill(&mut file) {
             Ok(()) => file.commit(),
@@ -163,7 +185,11 @@ impl OutputFile {
     /// A reader of standard output, such as `head`, may stop listening. All else is an error.
     fn fail(&self, cause: &io::Error) -> Result<()> {
         let unheard = cause.kind() == io::ErrorKind::BrokenPipe && is_standard_output(&self.name);
-        if unheard { Ok(()) } else { Err(self.error(cause)) }
+        if unheard {
+            Ok(())
+        } else {
+            Err(self.error(cause))
+        }
     }
 
     /// The error for a failed write to this file.
@@ -176,7 +202,9 @@ impl OutputFile {
     pub(crate) fn commit(mut self) -> Result<()> {
         let mut finish = || {
             self.writer.flush()?;
-            let Some(temporary) = self.temporary.take() else { return Ok(()) };
+            let Some(temporary) = self.temporary.take() else {
+                return Ok(());
+            };
             if temporary.target.exists() {
                 self.writer.get_ref().sync_data()?;
             }

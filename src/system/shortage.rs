@@ -19,10 +19,17 @@ impl Shortage {
     /// The limit behind a request that the system refused. This allocates nothing.
     pub(crate) fn of_refusal() -> Self {
         let soft_limit = |resource| {
-            let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+            let mut limit = libc::rlimit {
+                rlim_cur: 0,
+                rlim_max: 0,
+            };
             // SAFETY: the pointer is to a live `rlimit`.
             let known = unsafe { libc::getrlimit(resource, &mut limit) } == 0;
-            if known { limit.rlim_cur } else { libc::RLIM_INFINITY }
+            if known {
+                limit.rlim_cur
+            } else {
+                libc::RLIM_INFINITY
+            }
         };
         match (soft_limit(libc::RLIMIT_AS), soft_limit(libc::RLIMIT_DATA)) {
             (libc::RLIM_INFINITY, libc::RLIM_INFINITY) => Self::Machine,
@@ -50,7 +57,9 @@ impl Shortage {
             Self::MemoryLimit => "raise --memory-limit",
             Self::AddressSpace => "raise the address-space limit (ulimit -v)",
             Self::DataSegment => "raise the data-segment limit (ulimit -d)",
-            Self::Machine => "free some of the machine's memory, or use a larger machine or control group",
+            Self::Machine => {
+                "free some of the machine's memory, or use a larger machine or control group"
+            }
         }
     }
 }

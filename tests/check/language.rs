@@ -7,7 +7,10 @@ use crate::{answers, context, open, parse, unreduced, verdicts};
 fn courier(properties: &str) -> Vec<String> {
     let source = open("data/courier.prism");
     let found = verdicts(&source, properties, &CheckOptions::default());
-    assert_eq!(found.len(), verdicts(&source, properties, &unreduced()).len());
+    assert_eq!(
+        found.len(),
+        verdicts(&source, properties, &unreduced()).len()
+    );
     found
 }
 
@@ -26,19 +29,30 @@ fn connectives_filters_and_spellings() {
         ("Pmin=? [ s=0 W<=1 \"lost\" ]", "0.1"),
         ("R{2}max=? [ C<=2 ]", "0.45"),
         ("Rmin{\"cost\"}=? [ C<2 ]", "3"),
-        ("R{\"cost\"} min max =? [ C<=1 ]", "expected `=?` or a threshold such as `>=0.9`, found `max`"),
+        (
+            "R{\"cost\"} min max =? [ C<=1 ]",
+            "expected `=?` or a threshold such as `>=0.9`, found `max`",
+        ),
         ("filter(max, Pmin=? [ X \"goal\" ], s<3)", "0.6"),
         ("filter(min, Pmax=? [ X \"goal\" ], \"init\")", "0"),
         ("filter(max, Rmax=? [ F \"goal\" ])", "inf"),
         ("filter(forall, \"lost\" <=> \"deadlock\")", "true"),
         ("filter(exists, \"goal\", false)", "false"),
-        ("filter(min, Pmax=? [ X \"goal\" ], s=9)", "no state satisfies the condition of the filter"),
+        (
+            "filter(min, Pmax=? [ X \"goal\" ], s=9)",
+            "no state satisfies the condition of the filter",
+        ),
     ] {
         for options in [CheckOptions::default(), unreduced()] {
             let found = verdicts(&source, property, &options).remove(0);
             let close = |(found, expected): (f64, f64)| (found - expected).abs() < 1e-12;
             assert!(
-                found == expected || found.parse().ok().zip(expected.parse().ok()).is_some_and(close),
+                found == expected
+                    || found
+                        .parse()
+                        .ok()
+                        .zip(expected.parse().ok())
+                        .is_some_and(close),
                 "{property}: {found}"
             );
         }
@@ -59,11 +73,17 @@ fn what_is_refused_is_named_and_the_next_property_is_answered() {
         ("Rmax=? [ I=3 ]", "instantaneous reward"),
         ("Rmax=? [ C ]", "total reward"),
         ("Rmax=? [ S ]", "long-run reward"),
-        ("multi(Pmax=? [ F \"goal\" ], R<=3 [ C<=2 ])", "multi-objective"),
+        (
+            "multi(Pmax=? [ F \"goal\" ], R<=3 [ C<=2 ])",
+            "multi-objective",
+        ),
         ("<<1>> Pmax=? [ F \"goal\" ]", "coalition"),
         ("filter(avg, Pmax=? [ F \"goal\" ])", "the filter `avg`"),
         ("1 - Pmax=? [ F \"goal\" ]", "arithmetic on properties"),
-        ("Pmax=? [ F Pmin=? [ X \"goal\" ] ]", "a number, where a condition is needed"),
+        (
+            "Pmax=? [ F Pmin=? [ X \"goal\" ] ]",
+            "a number, where a condition is needed",
+        ),
         ("P=? [ F \"goal\" ]", "depends on how the IMDP is resolved"),
         ("Pmaxmn=? [ F \"goal\" ]", "unknown operator `Pmaxmn`"),
         ("P>=90 [ F \"goal\" ]", "is no probability"),
@@ -71,16 +91,25 @@ fn what_is_refused_is_named_and_the_next_property_is_answered() {
         ("Pmax=? [ F<=s \"goal\" ]", "must be constant"),
         ("Pmax=? [ F \"gaol\" ]", "unknown label `gaol`"),
         ("Pmax=? [ F s ]", "expected a condition"),
-        ("R{\"time\"}max=? [ F \"goal\" ]", "unknown reward structure `time`"),
+        (
+            "R{\"time\"}max=? [ F \"goal\" ]",
+            "unknown reward structure `time`",
+        ),
         ("R{3}max=? [ F \"goal\" ]", "no reward structure number 3"),
         ("Pmax=? [ F \"goal\"", "expected `]`"),
         ("Pmax=? [ F \"goal\" ] 7", "after the property"),
         ("\"me\": \"me\"", "in terms of itself"),
-        ("const int k; Pmax=? [ F<=k \"goal\" ]", "no value for the open constant k"),
+        (
+            "const int k; Pmax=? [ F<=k \"goal\" ]",
+            "no value for the open constant k",
+        ),
     ] {
         for separator in [";", "\n"] {
             let found = courier(&format!("{property}{separator}Pmax=? [ F \"goal\" ]"));
-            assert!(found.len() == 2 && found[0].contains(cause) && found[1] == "1", "{property}: {found:?}");
+            assert!(
+                found.len() == 2 && found[0].contains(cause) && found[1] == "1",
+                "{property}: {found:?}"
+            );
         }
     }
 }
@@ -88,12 +117,31 @@ fn what_is_refused_is_named_and_the_next_property_is_answered() {
 #[test]
 fn a_file_has_names_constants_and_labels() {
     let context = context();
-    let mut properties = Properties::read(crate::data("tests/data/check/courier.props"), &context).unwrap();
+    let mut properties =
+        Properties::read(crate::data("tests/data/check/courier.props"), &context).unwrap();
     properties.define("k", "4").unwrap();
-    let checked =
-        check(&open("data/courier.prism"), &properties, &CheckOptions::default(), &context).unwrap();
-    let names: Vec<_> = checked.results.iter().map(|result| result.name.as_deref()).collect();
-    assert_eq!(names, [Some("soon"), Some("likely"), Some("cost"), Some("depot"), None]);
+    let checked = check(
+        &open("data/courier.prism"),
+        &properties,
+        &CheckOptions::default(),
+        &context,
+    )
+    .unwrap();
+    let names: Vec<_> = checked
+        .results
+        .iter()
+        .map(|result| result.name.as_deref())
+        .collect();
+    assert_eq!(
+        names,
+        [
+            Some("soon"),
+            Some("likely"),
+            Some("cost"),
+            Some("depot"),
+            None
+        ]
+    );
     assert_eq!(checked.results[3].property, "Pmaxmax=? [ s!=1 U s=k-1 ]");
     let verdict = |index: usize| checked.results[index].answer.as_ref().unwrap().verdict;
     assert_eq!([verdict(1), verdict(4)], [Verdict::Truth(true); 2]);
@@ -104,9 +152,15 @@ fn a_file_has_names_constants_and_labels() {
 fn init_inside_a_formula_is_not_blurred_by_the_reduction() {
     // Without a label of its own, all three states would be one initial block.
     let source = parse("dtmc module m x : [0..2]; [] true -> (x'=min(x+1,2)); endmodule");
-    assert_eq!(verdicts(&source, "P=? [ X \"init\" ]", &CheckOptions::default()), ["0"]);
+    assert_eq!(
+        verdicts(&source, "P=? [ X \"init\" ]", &CheckOptions::default()),
+        ["0"]
+    );
     let listed = source.build(&context()).unwrap().into();
-    assert_eq!(verdicts(&listed, "P=? [ X \"init\" ]", &CheckOptions::default()), ["0"]);
+    assert_eq!(
+        verdicts(&listed, "P=? [ X \"init\" ]", &CheckOptions::default()),
+        ["0"]
+    );
 }
 
 #[test]
@@ -114,12 +168,27 @@ fn several_initial_states_give_a_range_or_must_all_satisfy() {
     let source = parse(
         "dtmc module m x : [0..3]; [] x<2 -> (x+1)/4:(x'=2) + (3-x)/4:(x'=3); [] x>1 -> true; endmodule init x<2 endinit",
     );
-    let properties = "P=? [ F x=2 ]; P>0.3 [ F x=2 ]; P=? [ F x>1 ]; filter(max, P=? [ F x=2 ], \"init\")";
-    let found: Vec<_> =
-        answers(&source, properties, &CheckOptions::default()).into_iter().map(Result::unwrap).collect();
-    let expected = [Verdict::Varies, Verdict::Truth(false), Verdict::Number(1.0), Verdict::Number(0.5)];
-    assert!(found.iter().map(|answer| answer.verdict).eq(expected), "{found:?}");
-    assert!(found[0].bounds.is_some_and(|(lower, upper)| (lower - 0.25).abs() + (upper - 0.5).abs() < 1e-9));
+    let properties =
+        "P=? [ F x=2 ]; P>0.3 [ F x=2 ]; P=? [ F x>1 ]; filter(max, P=? [ F x=2 ], \"init\")";
+    let found: Vec<_> = answers(&source, properties, &CheckOptions::default())
+        .into_iter()
+        .map(Result::unwrap)
+        .collect();
+    let expected = [
+        Verdict::Varies,
+        Verdict::Truth(false),
+        Verdict::Number(1.0),
+        Verdict::Number(0.5),
+    ];
+    assert!(
+        found.iter().map(|answer| answer.verdict).eq(expected),
+        "{found:?}"
+    );
+    assert!(
+        found[0]
+            .bounds
+            .is_some_and(|(lower, upper)| (lower - 0.25).abs() + (upper - 0.5).abs() < 1e-9)
+    );
 }
 
 #[test]
@@ -129,11 +198,17 @@ fn deep_and_long_formulas_do_not_overflow_the_stack() {
     assert!(courier(&nested(20_000))[0].contains("nests deeper"));
     assert_eq!(courier(&vec!["\"init\""; 5000].join(" <=> ")), ["true"]);
     let doubling = |count| {
-        (0..count).map(|n| format!("label \"l{}\" = \"l{n}\" & \"l{n}\";", n + 1)).collect::<String>()
+        (0..count)
+            .map(|n| format!("label \"l{}\" = \"l{n}\" & \"l{n}\";", n + 1))
+            .collect::<String>()
     };
-    assert_eq!(courier(&format!("label \"l0\" = s=0; {} \"l200\"", doubling(200))), ["true"]);
+    assert_eq!(
+        courier(&format!("label \"l0\" = s=0; {} \"l200\"", doubling(200))),
+        ["true"]
+    );
     assert!(
-        courier(&format!("label \"l0\" = s=0; {} \"l5000\"", doubling(5000)))[0].contains("nests deeper")
+        courier(&format!("label \"l0\" = s=0; {} \"l5000\"", doubling(5000)))[0]
+            .contains("nests deeper")
     );
 }
 
@@ -146,14 +221,27 @@ fn damaged_properties_never_panic() {
     for _ in 0..1000 {
         let mut text = original.clone();
         for _ in 0..3 {
-            let (at, other) = (random.usize(..text.len()), original[random.usize(..original.len())]);
-            if random.bool() { text[at] = other } else { _ = text.remove(at) }
+            let (at, other) = (
+                random.usize(..text.len()),
+                original[random.usize(..original.len())],
+            );
+            if random.bool() {
+                text[at] = other
+            } else {
+                _ = text.remove(at)
+            }
         }
-        let properties =
-            Properties::parse(&String::from_utf8(text).unwrap().replace("int k;", "int k=4;"), &context);
-        let checked = properties.and_then(|properties| check(&source, &properties, &unreduced(), &context));
-        refused += checked
-            .map_or(1, |checked| usize::from(checked.results.iter().any(|result| result.answer.is_err())));
+        let properties = Properties::parse(
+            &String::from_utf8(text)
+                .unwrap()
+                .replace("int k;", "int k=4;"),
+            &context,
+        );
+        let checked =
+            properties.and_then(|properties| check(&source, &properties, &unreduced(), &context));
+        refused += checked.map_or(1, |checked| {
+            usize::from(checked.results.iter().any(|result| result.answer.is_err()))
+        });
     }
     assert!(refused > 500);
 }
@@ -164,9 +252,22 @@ fn a_refused_property_takes_no_neighbour_with_it() {
         "S=? [\"goal\"]\n!\"goal\"\nS=? [\"goal\"]\n(s=0)\nPmax=? [ (F \"goal\") ]\n<<1>> Pmax=? [F \"goal\"]
         Pmin=? [ (s<3 U s=0) ]\nRmin=? [ F^{rew{\"cost\"}<=2} s=3 ]";
     let found = verdicts(&open("data/courier.prism"), text, &CheckOptions::default());
-    let expected = ["`S`", "true", "`S`", "true", "1", "coalition", "1", "bound on a reward"];
+    let expected = [
+        "`S`",
+        "true",
+        "`S`",
+        "true",
+        "1",
+        "coalition",
+        "1",
+        "bound on a reward",
+    ];
     assert!(
-        found.len() == 8 && found.iter().zip(expected).all(|(found, part)| found.contains(part)),
+        found.len() == 8
+            && found
+                .iter()
+                .zip(expected)
+                .all(|(found, part)| found.contains(part)),
         "{found:?}"
     );
 }
@@ -174,7 +275,8 @@ fn a_refused_property_takes_no_neighbour_with_it() {
 #[test]
 fn two_properties_cannot_share_a_name_even_if_it_is_a_labels() {
     let properties =
-        imdpmin::pctl::Properties::parse("\"goal\": true; \"goal\": false", &crate::context()).unwrap();
+        imdpmin::pctl::Properties::parse("\"goal\": true; \"goal\": false", &crate::context())
+            .unwrap();
     let checked = imdpmin::pctl::check(
         &open("data/courier.prism"),
         &properties,
@@ -188,15 +290,31 @@ fn two_properties_cannot_share_a_name_even_if_it_is_a_labels() {
 fn an_expression_without_a_value_in_some_state_fails_only_its_properties() {
     let program = open("data/courier.prism");
     let listed = program.build(&context()).unwrap().into();
-    let properties = "filter(forall, 1/s>0); Pmax=? [ F \"goal\" ]; Pmax=? [ F 1/s>0 ]; mod(1, s)=0; s=0";
+    let properties =
+        "filter(forall, 1/s>0); Pmax=? [ F \"goal\" ]; Pmax=? [ F 1/s>0 ]; mod(1, s)=0; s=0";
     let mut symbolic = CheckOptions::default();
     symbolic.engine = imdpmin::Engine::Symbolic;
     let default = CheckOptions::default;
-    for (source, options) in
-        [(&program, default()), (&program, symbolic), (&program, unreduced()), (&listed, default())]
-    {
+    for (source, options) in [
+        (&program, default()),
+        (&program, symbolic),
+        (&program, unreduced()),
+        (&listed, default()),
+    ] {
         let found = verdicts(source, properties, &options);
-        let expected = ["division by zero", "1", "division by zero", "`mod` by", "true"];
-        assert!(found.iter().zip(expected).all(|(found, start)| found.starts_with(start)), "{found:?}");
+        let expected = [
+            "division by zero",
+            "1",
+            "division by zero",
+            "`mod` by",
+            "true",
+        ];
+        assert!(
+            found
+                .iter()
+                .zip(expected)
+                .all(|(found, start)| found.starts_with(start)),
+            "{found:?}"
+        );
     }
 }

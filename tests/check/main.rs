@@ -42,16 +42,32 @@ fn unreduced() -> CheckOptions {
 
 fn answers(source: &Source, properties: &str, options: &CheckOptions) -> Vec<Result<Answer>> {
     let context = context();
-    let checked = check(source, &Properties::parse(properties, &context).unwrap(), options, &context);
-    checked.unwrap().results.into_iter().map(|result| result.answer).collect()
+    let checked = check(
+        source,
+        &Properties::parse(properties, &context).unwrap(),
+        options,
+        &context,
+    );
+    checked
+        .unwrap()
+        .results
+        .into_iter()
+        .map(|result| result.answer)
+        .collect()
 }
 
 /// Each property's verdict, or its error message.
 fn verdicts(source: &Source, properties: &str, options: &CheckOptions) -> Vec<String> {
     let show = |answer: Result<Answer>| {
-        answer.map_or_else(|error| error.message().to_owned(), |a| a.verdict.to_string())
+        answer.map_or_else(
+            |error| error.message().to_owned(),
+            |a| a.verdict.to_string(),
+        )
     };
-    answers(source, properties, options).into_iter().map(show).collect()
+    answers(source, properties, options)
+        .into_iter()
+        .map(show)
+        .collect()
 }
 
 struct Output {
@@ -62,26 +78,44 @@ struct Output {
 
 impl Output {
     fn json(&self) -> serde_json::Value {
-        serde_json::from_str(&self.stdout).unwrap_or_else(|_| panic!("no JSON, but: {}", self.stderr))
+        serde_json::from_str(&self.stdout)
+            .unwrap_or_else(|_| panic!("no JSON, but: {}", self.stderr))
     }
 
     /// The `value` of each result.
     fn values(&self) -> Vec<serde_json::Value> {
-        self.json()["results"].as_array().unwrap().iter().map(|result| result["value"].clone()).collect()
+        self.json()["results"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|result| result["value"].clone())
+            .collect()
     }
 
     #[track_caller]
     fn assert_refused(&self, part: &str) {
-        assert!(self.status == 2 && self.stderr.contains(part), "no `{part}` in: {}", self.stderr);
+        assert!(
+            self.status == 2 && self.stderr.contains(part),
+            "no `{part}` in: {}",
+            self.stderr
+        );
     }
 }
 
 /// Runs the binary in `folder`, with `line` split as a shell would.
 fn imdpmin(folder: &Path, line: &str) -> Output {
     let mut command = Command::new(env!("CARGO_BIN_EXE_imdpmin"));
-    let output = command.args(shlex::split(line).unwrap()).current_dir(folder).output().unwrap();
+    let output = command
+        .args(shlex::split(line).unwrap())
+        .current_dir(folder)
+        .output()
+        .unwrap();
     let text = |bytes| String::from_utf8(bytes).unwrap();
-    Output { status: output.status.code().unwrap(), stdout: text(output.stdout), stderr: text(output.stderr) }
+    Output {
+        status: output.status.code().unwrap(),
+        stdout: text(output.stdout),
+        stderr: text(output.stderr),
+    }
 }
 
 /// A scratch folder with copies of these files of the checkout.
@@ -96,6 +130,14 @@ fn scratch(files: &[&str]) -> tempfile::TempDir {
 /// One column of a CSV file.
 fn column(path: &Path, name: &str) -> Vec<String> {
     let mut table = csv::Reader::from_path(path).unwrap();
-    let position = table.headers().unwrap().iter().position(|header| header == name).unwrap();
-    table.records().map(|row| row.unwrap()[position].to_owned()).collect()
+    let position = table
+        .headers()
+        .unwrap()
+        .iter()
+        .position(|header| header == name)
+        .unwrap();
+    table
+        .records()
+        .map(|row| row.unwrap()[position].to_owned())
+        .collect()
 }

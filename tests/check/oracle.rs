@@ -18,7 +18,9 @@ pub enum Exact {
 
 impl Exact {
     pub fn lies_within(self, (lower, upper): (f64, f64)) -> bool {
-        let Self::Finite(value) = self else { return upper == f64::INFINITY };
+        let Self::Finite(value) = self else {
+            return upper == f64::INFINITY;
+        };
         let value = BigRational::new((*value.numer()).into(), (*value.denom()).into());
         BigRational::from_float(lower).is_some_and(|lower| lower <= value)
             && BigRational::from_float(upper).is_none_or(|upper| value <= upper)
@@ -38,11 +40,21 @@ pub enum Query {
 }
 
 const STEPS: usize = 3;
-pub const AIMS: [[&str; 2]; 4] = [["min", "min"], ["min", "max"], ["max", "min"], ["max", "max"]];
+pub const AIMS: [[&str; 2]; 4] = [
+    ["min", "min"],
+    ["min", "max"],
+    ["max", "min"],
+    ["max", "max"],
+];
 
 impl Query {
     pub const UNBOUNDED: [Self; 4] = [Self::Until, Self::Always, Self::WeakUntil, Self::Total];
-    pub const BOUNDED: [Self; 4] = [Self::Next, Self::BoundedUntil, Self::BoundedAlways, Self::Cumulative];
+    pub const BOUNDED: [Self; 4] = [
+        Self::Next,
+        Self::BoundedUntil,
+        Self::BoundedAlways,
+        Self::Cumulative,
+    ];
 
     pub fn all() -> impl Iterator<Item = Self> + Clone {
         Self::UNBOUNDED.into_iter().chain(Self::BOUNDED)
@@ -64,13 +76,21 @@ impl Query {
 }
 
 fn best<T: Ord>(aim: &str, values: impl Iterator<Item = T>) -> T {
-    if aim == "min" { values.min() } else { values.max() }.unwrap()
+    if aim == "min" {
+        values.min()
+    } else {
+        values.max()
+    }
+    .unwrap()
 }
 
 /// Every way to take one number below each of `sizes`.
 fn combinations(sizes: impl Iterator<Item = usize>) -> Vec<Vec<usize>> {
     sizes.fold(vec![Vec::new()], |starts, size| {
-        starts.iter().flat_map(|start| (0..size).map(move |next| [&start[..], &[next]].concat())).collect()
+        starts
+            .iter()
+            .flat_map(|start| (0..size).map(move |next| [&start[..], &[next]].concat()))
+            .collect()
     })
 }
 
@@ -79,8 +99,12 @@ fn corners(choice: &Choice, count: usize) -> Vec<Distribution> {
     let mut corners = Vec::new();
     for ends in combinations(choice.edges.iter().map(|_| 2)) {
         for (free, edge) in choice.edges.iter().enumerate() {
-            let mut masses: Vec<i64> =
-                choice.edges.iter().zip(&ends).map(|(e, &end)| [e.lo, e.hi][end]).collect();
+            let mut masses: Vec<i64> = choice
+                .edges
+                .iter()
+                .zip(&ends)
+                .map(|(e, &end)| [e.lo, e.hi][end])
+                .collect();
             masses[free] += UNIT - masses.iter().sum::<i64>();
             if (edge.lo..=edge.hi).contains(&masses[free]) {
                 let mut corner = vec![Fraction::zero(); count];
@@ -101,7 +125,12 @@ fn solve(chain: &[&Distribution], active: &[bool], gains: &[Fraction]) -> Vec<Fr
     let count = chain.len();
     let row = |s: usize| {
         let entry = |t: usize| {
-            Fraction::from(i128::from(s == t)) - if active[s] { chain[s][t] } else { Fraction::zero() }
+            Fraction::from(i128::from(s == t))
+                - if active[s] {
+                    chain[s][t]
+                } else {
+                    Fraction::zero()
+                }
         };
         (0..count).map(entry).chain([gains[s]]).collect::<Vec<_>>()
     };
@@ -110,7 +139,9 @@ fn solve(chain: &[&Distribution], active: &[bool], gains: &[Fraction]) -> Vec<Fr
         let pivot: Vec<_> = rows[s].iter().map(|entry| entry / rows[s][s]).collect();
         for row in rows.iter_mut().filter(|row| !row[s].is_zero()) {
             let factor = row[s];
-            row.iter_mut().zip(&pivot).for_each(|(entry, pivot)| *entry -= factor * pivot);
+            row.iter_mut()
+                .zip(&pivot)
+                .for_each(|(entry, pivot)| *entry -= factor * pivot);
         }
         rows[s] = pivot;
     }
@@ -128,28 +159,59 @@ fn until(
         reaches[s] |= allowed(s) && states.clone().any(|t| reaches[t] && !chain[s][t].is_zero());
     }
     let active: Vec<bool> = states.clone().map(|s| reaches[s] && !goal(s)).collect();
-    solve(chain, &active, &states.map(|s| i128::from(goal(s)).into()).collect::<Vec<_>>())
+    solve(
+        chain,
+        &active,
+        &states
+            .map(|s| i128::from(goal(s)).into())
+            .collect::<Vec<_>>(),
+    )
 }
 
-fn chain_values(tiny: &Tiny, query: Query, policy: &[usize], chain: &[&Distribution]) -> Vec<Exact> {
+fn chain_values(
+    tiny: &Tiny,
+    query: Query,
+    policy: &[usize],
+    chain: &[&Distribution],
+) -> Vec<Exact> {
     let (goal, safe) = (|s: usize| tiny.0[s].goal, |s: usize| tiny.0[s].safe);
-    let negated = |values: Vec<Fraction>| values.into_iter().map(|value| Fraction::one() - value).collect();
+    let negated = |values: Vec<Fraction>| {
+        values
+            .into_iter()
+            .map(|value| Fraction::one() - value)
+            .collect()
+    };
     let values = match query {
         Query::Until => until(chain, safe, goal),
         Query::Always => negated(until(chain, |_| true, goal)),
         Query::WeakUntil => negated(until(chain, |s| !goal(s), |s| !goal(s) && !safe(s))),
         _ => {
-            let sure: Vec<bool> = until(chain, |_| true, goal).iter().map(Fraction::is_one).collect();
+            let sure: Vec<bool> = until(chain, |_| true, goal)
+                .iter()
+                .map(Fraction::is_one)
+                .collect();
             let active: Vec<bool> = (0..chain.len()).map(|s| sure[s] && !goal(s)).collect();
             let gain = |s: usize| {
-                i128::from(i64::from(active[s]) * (tiny.0[s].reward + tiny.0[s].choices[policy[s]].reward))
-                    .into()
+                i128::from(
+                    i64::from(active[s]) * (tiny.0[s].reward + tiny.0[s].choices[policy[s]].reward),
+                )
+                .into()
             };
-            let values = solve(chain, &active, &(0..chain.len()).map(gain).collect::<Vec<_>>());
+            let values = solve(
+                chain,
+                &active,
+                &(0..chain.len()).map(gain).collect::<Vec<_>>(),
+            );
             return values
                 .into_iter()
                 .zip(sure)
-                .map(|(value, sure)| if sure { Exact::Finite(value) } else { Exact::Infinite })
+                .map(|(value, sure)| {
+                    if sure {
+                        Exact::Finite(value)
+                    } else {
+                        Exact::Infinite
+                    }
+                })
                 .collect();
         }
     };
@@ -157,18 +219,34 @@ fn chain_values(tiny: &Tiny, query: Query, policy: &[usize], chain: &[&Distribut
 }
 
 fn pointwise(aim: &str, vectors: Vec<Vec<Exact>>) -> Vec<Exact> {
-    (0..vectors[0].len()).map(|s| best(aim, vectors.iter().map(|vector| vector[s]))).collect()
+    (0..vectors[0].len())
+        .map(|s| best(aim, vectors.iter().map(|vector| vector[s])))
+        .collect()
 }
 
 /// The value of an unbounded query in each state when the scheduler follows `policy`.
 pub fn policy_values(tiny: &Tiny, query: Query, policy: &[usize], nature: &str) -> Vec<Exact> {
-    let options: Vec<_> =
-        tiny.0.iter().zip(policy).map(|(state, &n)| corners(&state.choices[n], tiny.0.len())).collect();
+    let options: Vec<_> = tiny
+        .0
+        .iter()
+        .zip(policy)
+        .map(|(state, &n)| corners(&state.choices[n], tiny.0.len()))
+        .collect();
     let values = |picks: Vec<usize>| {
-        let chain: Vec<_> = options.iter().zip(picks).map(|(corners, pick)| &corners[pick]).collect();
+        let chain: Vec<_> = options
+            .iter()
+            .zip(picks)
+            .map(|(corners, pick)| &corners[pick])
+            .collect();
         chain_values(tiny, query, policy, &chain)
     };
-    pointwise(nature, combinations(options.iter().map(Vec::len)).into_iter().map(values).collect())
+    pointwise(
+        nature,
+        combinations(options.iter().map(Vec::len))
+            .into_iter()
+            .map(values)
+            .collect(),
+    )
 }
 
 /// The value in each state.
@@ -177,7 +255,10 @@ pub fn values(tiny: &Tiny, query: Query, [scheduler, nature]: [&str; 2]) -> Vec<
         let policies = combinations(tiny.0.iter().map(|state| state.choices.len()));
         return pointwise(
             scheduler,
-            policies.iter().map(|policy| policy_values(tiny, query, policy, nature)).collect(),
+            policies
+                .iter()
+                .map(|policy| policy_values(tiny, query, policy, nature))
+                .collect(),
         );
     }
     let start = |s: usize| match query {
@@ -185,15 +266,26 @@ pub fn values(tiny: &Tiny, query: Query, [scheduler, nature]: [&str; 2]) -> Vec<
         Query::Cumulative => false,
         _ => tiny.0[s].safe,
     };
-    let mut values: Vec<Fraction> = (0..tiny.0.len()).map(|s| i128::from(start(s)).into()).collect();
+    let mut values: Vec<Fraction> = (0..tiny.0.len())
+        .map(|s| i128::from(start(s)).into())
+        .collect();
     for _ in 0..if query == Query::Next { 1 } else { STEPS } {
         let step = |(s, state): (usize, &crate::tiny::State)| {
             let worth = |choice: &Choice| {
                 let mean = |corner: Distribution| {
-                    corner.iter().zip(&values).map(|(p, value)| p * value).sum::<Fraction>()
+                    corner
+                        .iter()
+                        .zip(&values)
+                        .map(|(p, value)| p * value)
+                        .sum::<Fraction>()
                 };
-                let reward = if query == Query::Cumulative { state.reward + choice.reward } else { 0 };
-                best(nature, corners(choice, values.len()).into_iter().map(mean)) + i128::from(reward)
+                let reward = if query == Query::Cumulative {
+                    state.reward + choice.reward
+                } else {
+                    0
+                };
+                best(nature, corners(choice, values.len()).into_iter().map(mean))
+                    + i128::from(reward)
             };
             match query {
                 Query::BoundedUntil if state.goal || !state.safe => values[s],

@@ -16,7 +16,10 @@ fn a_carried_back_policy_attains_the_value_in_every_state() {
         let mut random = Rng::with_seed(3000 + seed);
         let tiny = Tiny::random(&mut random, 2).with_twins(&mut random);
         fs::write(folder.path().join("m.prism"), tiny.prism()).unwrap();
-        for (query, aims) in Query::UNBOUNDED.into_iter().flat_map(|query| AIMS.map(|aims| (query, aims))) {
+        for (query, aims) in Query::UNBOUNDED
+            .into_iter()
+            .flat_map(|query| AIMS.map(|aims| (query, aims)))
+        {
             let property = query.text(&format!("{}=?", aims.concat()));
             let mode = ["", "", "--mode both", "--no-reduce"][random.usize(..4)];
             let line = format!(
@@ -26,18 +29,27 @@ fn a_carried_back_policy_attains_the_value_in_every_state() {
             assert_eq!(output.status, 0, "{}", output.stderr);
 
             let mut policy = vec![0; tiny.0.len()];
-            for (s, action) in column(&policy_file, "s").iter().zip(column(&policy_file, "action")) {
+            for (s, action) in column(&policy_file, "s")
+                .iter()
+                .zip(column(&policy_file, "action"))
+            {
                 policy[s.parse::<usize>().unwrap()] = action[1..].parse().unwrap();
             }
             let attained = oracle::policy_values(&tiny, query, &policy, aims[1]);
-            let [states, lower, upper] = ["s", "lower", "upper"].map(|name| column(&values_file, name));
+            let [states, lower, upper] =
+                ["s", "lower", "upper"].map(|name| column(&values_file, name));
             assert_eq!(states.len(), tiny.0.len());
             for ((s, lower), upper) in states.iter().zip(lower).zip(upper) {
-                let (value, bounds) =
-                    (attained[s.parse::<usize>().unwrap()], (lower.parse().unwrap(), upper.parse().unwrap()));
-                let within =
-                    value.lies_within(bounds) || (value == Exact::Infinite && bounds.0 == f64::INFINITY);
-                assert!(within, "seed {seed}, {line}: s={s} gets {value:?}, not {bounds:?}");
+                let (value, bounds) = (
+                    attained[s.parse::<usize>().unwrap()],
+                    (lower.parse().unwrap(), upper.parse().unwrap()),
+                );
+                let within = value.lies_within(bounds)
+                    || (value == Exact::Infinite && bounds.0 == f64::INFINITY);
+                assert!(
+                    within,
+                    "seed {seed}, {line}: s={s} gets {value:?}, not {bounds:?}"
+                );
             }
         }
     }
@@ -47,17 +59,28 @@ fn a_carried_back_policy_attains_the_value_in_every_state() {
 fn a_merged_state_without_its_blocks_choice_gets_its_own_best() {
     let folder = scratch(&["tests/data/check/halves.prism"]);
     for (aim, action) in [("min", "low"), ("max", "high")] {
-        let line =
-            format!("check halves.prism --engine sparse --prop 'P{aim}=? [ F \"won\" ]' --policy p.csv");
-        assert_eq!(imdpmin(folder.path(), &format!("{line} --json")).json()["quotient"]["states"], 4);
-        assert_eq!(column(&folder.path().join("p.csv"), "action")[1..3], ["whole", action]);
+        let line = format!(
+            "check halves.prism --engine sparse --prop 'P{aim}=? [ F \"won\" ]' --policy p.csv"
+        );
+        assert_eq!(
+            imdpmin(folder.path(), &format!("{line} --json")).json()["quotient"]["states"],
+            4
+        );
+        assert_eq!(
+            column(&folder.path().join("p.csv"), "action")[1..3],
+            ["whole", action]
+        );
     }
 }
 
 #[test]
 fn a_policy_leaves_a_loop_that_looks_just_as_good() {
     let folder = scratch(&["data/free_loop.prism"]);
-    for property in ["Pmaxmin=? [ F \"goal\" ]", "Rminmax=? [ F \"goal\" ]", "Pminmax<0.5 [ G s=0 ]"] {
+    for property in [
+        "Pmaxmin=? [ F \"goal\" ]",
+        "Rminmax=? [ F \"goal\" ]",
+        "Pminmax<0.5 [ G s=0 ]",
+    ] {
         let output = imdpmin(
             folder.path(),
             &format!("check free_loop.prism --engine sparse --prop '{property}' --policy p.csv"),
@@ -74,11 +97,24 @@ fn a_policy_leaves_a_loop_that_looks_just_as_good() {
 fn a_policy_is_refused_where_it_would_need_memory_or_be_ambiguous() {
     let folder = scratch(&["data/courier.prism"]);
     for (properties, cause) in [
-        ("--prop 'Pmax=? [ F<=3 \"goal\" ]'", "there is no policy for"),
-        ("--prop 'Pmax=? [ F s=1 ]' --prop 'Pmax=? [ F s=2 ]'", "for one property, not 2"),
+        (
+            "--prop 'Pmax=? [ F<=3 \"goal\" ]'",
+            "there is no policy for",
+        ),
+        (
+            "--prop 'Pmax=? [ F s=1 ]' --prop 'Pmax=? [ F s=2 ]'",
+            "for one property, not 2",
+        ),
     ] {
-        let output = imdpmin(folder.path(), &format!("check courier.prism {properties} --policy p.csv"));
-        assert!(output.status == 2 && output.stderr.contains(cause), "{}", output.stderr);
+        let output = imdpmin(
+            folder.path(),
+            &format!("check courier.prism {properties} --policy p.csv"),
+        );
+        assert!(
+            output.status == 2 && output.stderr.contains(cause),
+            "{}",
+            output.stderr
+        );
         assert!(!folder.path().join("p.csv").exists());
     }
 }
@@ -89,10 +125,17 @@ fn the_symbolic_engine_writes_rows_by_block_beside_the_partition() {
     let line = "check courier.prism --engine symbolic --prop 'Pmaxmin=? [ F \"goal\" ]' --policy p.csv --values v.csv";
     assert_eq!(imdpmin(folder.path(), line).status, 0);
     let block = |state: &str| {
-        imdpmin(folder.path(), &format!("lookup p.csv.imp {state}")).stdout.trim().parse::<usize>().unwrap()
+        imdpmin(folder.path(), &format!("lookup p.csv.imp {state}"))
+            .stdout
+            .trim()
+            .parse::<usize>()
+            .unwrap()
     };
     let (start, depot) = (block("s=0"), block("s=1"));
-    assert_eq!(column(&folder.path().join("p.csv"), "action")[start], "safe");
+    assert_eq!(
+        column(&folder.path().join("p.csv"), "action")[start],
+        "safe"
+    );
     assert_eq!(
         column(&folder.path().join("p.csv"), "successors")[start],
         format!("{start}:[1/3,1/3] {depot}:[2/3,2/3]")

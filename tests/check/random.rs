@@ -13,15 +13,20 @@ fn cases() -> impl Iterator<Item = (Query, [&'static str; 2])> + Clone {
 }
 
 fn all_queries() -> String {
-    cases().map(|(query, aims)| query.text(&format!("{}=?", aims.concat())) + "\n").collect()
+    cases()
+        .map(|(query, aims)| query.text(&format!("{}=?", aims.concat())) + "\n")
+        .collect()
 }
 
 #[test]
 fn the_exact_value_lies_within_closed_bounds() {
     for seed in 0..250 {
         let tiny = Tiny::random(&mut Rng::with_seed(seed), 3);
-        let found =
-            answers(&parse(&tiny.prism().replace("init true", "init s=4")), &all_queries(), &unreduced());
+        let found = answers(
+            &parse(&tiny.prism().replace("init true", "init s=4")),
+            &all_queries(),
+            &unreduced(),
+        );
         for ((query, aims), answer) in cases().zip(found) {
             let (answer, exact) = (answer.unwrap(), oracle::values(&tiny, query, aims)[4]);
             let case = format!("seed {seed}, {query:?} {aims:?}: {answer:?}, not {exact:?}");
@@ -46,7 +51,12 @@ fn the_exact_value_lies_within_closed_bounds() {
 #[test]
 fn a_threshold_at_the_value_itself_is_decided_under_each_semantics() {
     // Who plays for a lower threshold; under an upper one the aims are the other way round.
-    let readings = [Semantics::Forall, Semantics::Parameter, Semantics::Controller, Semantics::Exists];
+    let readings = [
+        Semantics::Forall,
+        Semantics::Parameter,
+        Semantics::Controller,
+        Semantics::Exists,
+    ];
     for seed in 0..40 {
         let tiny = Tiny::random(&mut Rng::with_seed(1000 + seed), 3);
         let source = parse(&tiny.prism().replace("init true", "init s=4"));
@@ -54,15 +64,21 @@ fn a_threshold_at_the_value_itself_is_decided_under_each_semantics() {
             let (mut text, mut expected) = (String::new(), Vec::new());
             for (relations, aims) in [([">=", ">"], AIMS[index]), (["<=", "<"], AIMS[3 - index])] {
                 for query in Query::all() {
-                    let Exact::Finite(value) = oracle::values(&tiny, query, aims)[4] else { continue };
-                    text.extend(relations.map(|relation| query.text(&format!("{relation}{value}")) + "\n"));
+                    let Exact::Finite(value) = oracle::values(&tiny, query, aims)[4] else {
+                        continue;
+                    };
+                    text.extend(
+                        relations.map(|relation| query.text(&format!("{relation}{value}")) + "\n"),
+                    );
                     expected.extend([true, false].map(Verdict::Truth));
                 }
             }
             let mut options = CheckOptions::default();
             options.semantics = semantics;
-            let found: Vec<_> =
-                answers(&source, &text, &options).into_iter().map(|a| a.unwrap().verdict).collect();
+            let found: Vec<_> = answers(&source, &text, &options)
+                .into_iter()
+                .map(|a| a.unwrap().verdict)
+                .collect();
             assert_eq!(found, expected, "seed {seed}, {semantics}:\n{text}");
         }
     }
@@ -79,8 +95,12 @@ fn agree(a: &Answer, b: &Answer) -> bool {
 #[test]
 fn a_quotient_keeps_what_its_mode_preserves_and_refuses_the_rest() {
     let context = context();
-    let nested =
-        AIMS.map(|aims| format!("P{0}=? [ F P{0}>=0.5 [ X P{0}<0.75 [ G \"safe\" ] ] ]\n", aims.concat()));
+    let nested = AIMS.map(|aims| {
+        format!(
+            "P{0}=? [ F P{0}>=0.5 [ X P{0}<0.75 [ G \"safe\" ] ] ]\n",
+            aims.concat()
+        )
+    });
     let queries = all_queries() + &nested.concat();
     let (mut merged, mut checked) = (0, 0);
     for seed in 0..120 {
@@ -97,7 +117,10 @@ fn a_quotient_keeps_what_its_mode_preserves_and_refuses_the_rest() {
             for ((found, original), aims) in found.iter().zip(&original).zip(AIMS.iter().cycle()) {
                 if mode == Mode::Both || (mode == Mode::Cooperative) == (aims[0] == aims[1]) {
                     let same = agree(found.as_ref().unwrap(), original.as_ref().unwrap());
-                    assert!(same, "seed {seed}, {mode}, {aims:?}: {found:?}, not {original:?}");
+                    assert!(
+                        same,
+                        "seed {seed}, {mode}, {aims:?}: {found:?}, not {original:?}"
+                    );
                     checked += 1;
                 } else {
                     assert!(

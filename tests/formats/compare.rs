@@ -18,7 +18,9 @@ fn gamble(scratch: &Scratch, chances: &[&str]) -> Source {
     builder.state(StateId(2)).label("won");
     for chance in chances {
         let choice = builder.state(StateId(0)).choice();
-        choice.to(StateId(2), chance.parse().unwrap()).to(StateId(1), "[0,1]".parse().unwrap());
+        choice
+            .to(StateId(2), chance.parse().unwrap())
+            .to(StateId(1), "[0,1]".parse().unwrap());
     }
     builder.build(&scratch.context).unwrap().into()
 }
@@ -28,15 +30,30 @@ fn each_mode_has_its_own_verdict_and_reason() {
     let scratch = Scratch::new();
     let reasons = |a: &[&str], b: &[&str]| {
         let (a, b) = (gamble(&scratch, a), gamble(&scratch, b));
-        MODES.map(|mode| compare(&a, &b, &options(mode), &scratch.context).unwrap().explanation)
+        MODES.map(|mode| {
+            compare(&a, &b, &options(mode), &scratch.context)
+                .unwrap()
+                .explanation
+        })
     };
     let [cooperative, competitive, both] = reasons(&["[0.1,0.6]"], &["[0.1,0.2]", "[0.2,0.6]"]);
     assert!(cooperative.is_none() && both.is_some());
-    assert!(competitive.unwrap().contains("B's state 0 can, by its choice [], confine nature"));
+    assert!(
+        competitive
+            .unwrap()
+            .contains("B's state 0 can, by its choice [], confine nature")
+    );
     let [cooperative, competitive, both] = reasons(&["[0.2,0.4]"], &["[0.2,0.4]", "[0.2,0.5]"]);
     assert!(competitive.is_none() && both.is_some());
-    assert!(cooperative.as_ref().unwrap().contains("    0.5 to block"), "{cooperative:?}");
-    assert!(reasons(&["[0.1,0.2]"], &["[0.1,0.20000000000000000001]"]).iter().all(Option::is_some));
+    assert!(
+        cooperative.as_ref().unwrap().contains("    0.5 to block"),
+        "{cooperative:?}"
+    );
+    assert!(
+        reasons(&["[0.1,0.2]"], &["[0.1,0.20000000000000000001]"])
+            .iter()
+            .all(Option::is_some)
+    );
 }
 
 #[test]
@@ -47,11 +64,16 @@ fn verdicts_agree_with_the_partition_of_one_model() {
         let mut random = fastrand::Rng::with_seed(seed);
         let mut builder = ModelBuilder::new();
         builder.state(StateId(4)).label("goal");
-        for state in
-            (0..4).flat_map(|state| [StateId(state); 3]).filter(|_| random.bool()).collect::<Vec<_>>()
+        for state in (0..4)
+            .flat_map(|state| [StateId(state); 3])
+            .filter(|_| random.bool())
+            .collect::<Vec<_>>()
         {
             let chance = ["[0.2,0.4]", "[0.4,0.8]", "[0.2,0.8]"][random.usize(0..3)];
-            let choice = builder.state(state).choice().to(StateId(random.u32(3..5)), chance.parse().unwrap());
+            let choice = builder
+                .state(state)
+                .choice()
+                .to(StateId(random.u32(3..5)), chance.parse().unwrap());
             choice.to(StateId(random.u32(0..3)), "[0,1]".parse().unwrap());
         }
         let [a, b] = [0, 1].map(|start| {
@@ -82,10 +104,13 @@ fn every_quotient_passes_its_audit() {
         let source = Source::from(builder.build(&scratch.context).unwrap());
         for mode in MODES {
             let mut narrow = options(mode);
-            (narrow.labels, narrow.rewards) =
-                (Some(source.build(&scratch.context).unwrap().label_names()[..1].to_vec()), Some(vec![]));
+            (narrow.labels, narrow.rewards) = (
+                Some(source.build(&scratch.context).unwrap().label_names()[..1].to_vec()),
+                Some(vec![]),
+            );
             let quotient = reduce(&source, &narrow, &scratch.context).unwrap().quotient;
-            let comparison = compare(&source, &quotient.into(), &options(mode), &scratch.context).unwrap();
+            let comparison =
+                compare(&source, &quotient.into(), &options(mode), &scratch.context).unwrap();
             assert!(
                 comparison.equivalent && comparison.ignored_rewards.contains(&"time".to_owned()),
                 "seed {seed}"
@@ -111,7 +136,12 @@ fn the_options_of_reduce_can_be_repeated_for_the_audit() {
                 .contains("only one model has them: deadlock")
         );
         assert_eq!(
-            scratch.run(&format!("compare {name} walk.prism {}", flags.replace("0.1", "0.2"))).status,
+            scratch
+                .run(&format!(
+                    "compare {name} walk.prism {}",
+                    flags.replace("0.1", "0.2")
+                ))
+                .status,
             1
         );
     }
@@ -129,17 +159,35 @@ fn a_difference_is_traced_to_its_label_reward_or_distribution() {
             "",
             "The label \"goal\" holds in B's state (s=0), but not in A's",
         ),
-        ("s<3 : 1", "s<3 : 2", "", "The state reward \"cost\" is 1 in A's state (s=0), but 2 in B's"),
+        (
+            "s<3 : 1",
+            "s<3 : 2",
+            "",
+            "The state reward \"cost\" is 1 in A's state (s=0), but 2 in B's",
+        ),
         (
             "[safe] true : 5",
             "[safe] true : 6",
             "",
             "has the choice [safe] (reward \"cost\" 5, reward \"legs\" 0), and",
         ),
-        ("[rest]", "[sleep]", " --keep-actions", "has none with that action"),
-        ("[0.6,0.8]:(s'=3)", "[0.6,0.7]:(s'=3)", "", "A's state (s=1) offers"),
+        (
+            "[rest]",
+            "[sleep]",
+            " --keep-actions",
+            "has none with that action",
+        ),
+        (
+            "[0.6,0.8]:(s'=3)",
+            "[0.6,0.7]:(s'=3)",
+            "",
+            "A's state (s=1) offers",
+        ),
     ] {
-        scratch.put("other.prism", sample_text("courier.prism").replace(old, new));
+        scratch.put(
+            "other.prism",
+            sample_text("courier.prism").replace(old, new),
+        );
         let outcome = scratch.run(&format!("compare courier.prism other.prism{flags}"));
         assert!(
             outcome.status == 1 && outcome.out.contains(reason),
@@ -151,18 +199,33 @@ fn a_difference_is_traced_to_its_label_reward_or_distribution() {
     let report = scratch.run("compare courier.prism other.prism --json").out;
     let report: serde_json::Value = serde_json::from_str(&report).unwrap();
     assert_eq!(report["equivalent"], false);
-    assert!(report["explanation"].as_str().unwrap().contains("0.8 to block"), "{report}");
+    assert!(
+        report["explanation"]
+            .as_str()
+            .unwrap()
+            .contains("0.8 to block"),
+        "{report}"
+    );
 }
 
 #[test]
 fn every_initial_state_needs_a_match() {
     let scratch = Scratch::with_samples();
-    scratch.put("more.drn", sample_text("courier.drn").replace("goal", "goal init"));
+    scratch.put(
+        "more.drn",
+        sample_text("courier.drn").replace("goal", "goal init"),
+    );
     for pair in ["courier.drn more.drn", "more.drn courier.drn"] {
         assert_eq!(scratch.run(&format!("compare {pair}")).status, 1);
     }
-    scratch.put("one.drn", sample_text("courier.drn").replace("state 1 [0, 1]", "state 1 [0, 1] init"));
-    scratch.put("two.drn", sample_text("courier.drn").replace("state 2 [0, 1]", "state 2 [0, 1] init"));
+    scratch.put(
+        "one.drn",
+        sample_text("courier.drn").replace("state 1 [0, 1]", "state 1 [0, 1] init"),
+    );
+    scratch.put(
+        "two.drn",
+        sample_text("courier.drn").replace("state 2 [0, 1]", "state 2 [0, 1] init"),
+    );
     scratch.succeed("compare one.drn two.drn");
 }
 
@@ -176,7 +239,10 @@ fn running_out_of_budget_is_never_called_a_difference() {
             let choice = builder.state(StateId(0)).choice();
             for target in 1..=40 {
                 let low = 20 + if target % 2 == 0 { *shift } else { -shift };
-                choice.to(StateId(target), format!("[{low}/1000, {}/1000]", low + 10).parse().unwrap());
+                choice.to(
+                    StateId(target),
+                    format!("[{low}/1000, {}/1000]", low + 10).parse().unwrap(),
+                );
             }
         }
         for target in 1..=40 {
@@ -185,6 +251,11 @@ fn running_out_of_budget_is_never_called_a_difference() {
         Source::from(builder.build(&scratch.context).unwrap())
     });
     let verdict = compare(&two, &three, &options(Mode::Cooperative), &scratch.context);
-    let verdict = verdict.map(|comparison| comparison.equivalent).map_err(|error| error.kind());
-    assert!(matches!(verdict, Ok(true) | Err(ErrorKind::Resource)), "{verdict:?}");
+    let verdict = verdict
+        .map(|comparison| comparison.equivalent)
+        .map_err(|error| error.kind());
+    assert!(
+        matches!(verdict, Ok(true) | Err(ErrorKind::Resource)),
+        "{verdict:?}"
+    );
 }

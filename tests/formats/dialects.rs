@@ -9,7 +9,10 @@ const STORM_LABELS: &str = "#DECLARATION\ninit goal\nnever\n#END\n0 init\n1 goal
 #[test]
 fn storm_s_explicit_files_are_read_with_their_rewards() {
     let scratch = Scratch::new();
-    scratch.put("m.tra", "mdp\n0 0 1 0.25\n0 0 2 0.75\n0 1 2 1\n1 0 1 1\n2 0 2 1\n");
+    scratch.put(
+        "m.tra",
+        "mdp\n0 0 1 0.25\n0 0 2 0.75\n0 1 2 1\n1 0 1 1\n2 0 2 1\n",
+    );
     scratch.put("m.lab", STORM_LABELS);
     scratch.put("m.fuel.state.rew", "0 1\n");
     scratch.put("m.fuel.trans.rew", "0 0 1 8\n0 1 2 5\n");
@@ -17,7 +20,11 @@ fn storm_s_explicit_files_are_read_with_their_rewards() {
     scratch.has_value("m.tra", "R{\"fuel\"}min=? [F \"goal\"]", 3.0);
     scratch.has_value("m.tra", "R{\"fuel\"}max=? [F \"goal\"]", 6.0);
 
-    for (state, transition) in [("srew", "trew"), ("state.rew", "trans.rew"), ("rew", "tra.rew")] {
+    for (state, transition) in [
+        ("srew", "trew"),
+        ("state.rew", "trans.rew"),
+        ("rew", "tra.rew"),
+    ] {
         let scratch = Scratch::new();
         scratch.put("c.tra", "DTMC\n0 0 0.5\n0 1 0.25\n0 2 0.25\n1 1 1\n2 2 1\n");
         scratch.put("c.lab", STORM_LABELS);
@@ -38,8 +45,13 @@ fn an_export_in_one_file_is_the_same_model_as_its_siblings() {
     let expected = dump(&scratch.read("courier.tra"));
     assert_eq!(dump(&scratch.read("courier.all")), expected);
     let [tra, sta, lab] = ["tra", "sta", "lab"].map(|kind| sample_text(&format!("courier.{kind}")));
-    for order in [["1.srew", "2.srew", "1.trew", "2.trew"], ["1.srew", "1.trew", "2.srew", "2.trew"]] {
-        let rewards = order.map(|file| sample_text(&format!("courier{file}"))).concat();
+    for order in [
+        ["1.srew", "2.srew", "1.trew", "2.trew"],
+        ["1.srew", "1.trew", "2.srew", "2.trew"],
+    ] {
+        let rewards = order
+            .map(|file| sample_text(&format!("courier{file}")))
+            .concat();
         let text = format!("{tra}# States\n{sta}{rewards}# Labels\n{lab}");
         scratch.put("m.pexp", &text);
         assert_eq!(dump(&scratch.read("m.pexp")), expected);
@@ -47,7 +59,10 @@ fn an_export_in_one_file_is_the_same_model_as_its_siblings() {
         assert_eq!(dump(&scratch.read("m.pexp.gz")), expected);
 
         scratch.put("m.pexp", format!("{text}0: 9\n"));
-        scratch.refuses("m.pexp", &[&format!("m.pexp:{}", text.lines().count() + 1), "no label"]);
+        scratch.refuses(
+            "m.pexp",
+            &[&format!("m.pexp:{}", text.lines().count() + 1), "no label"],
+        );
     }
 }
 
@@ -57,7 +72,10 @@ fn python_s_tuples_give_valuations() {
     scratch.put("m.tra", "2 2\n0 1 1\n1 1 1\n");
     for header in ["(x)", "(x,)", "('x',)"] {
         scratch.put("m.sta", format!("{header}\n0:(4,)\n1:(-1, )\n"));
-        assert!(scratch.read("m.tra").valuation(StateId(1)).eq([("x", -1)]), "{header}");
+        assert!(
+            scratch.read("m.tra").valuation(StateId(1)).eq([("x", -1)]),
+            "{header}"
+        );
     }
 }
 
@@ -78,13 +96,19 @@ fn placeholders_stand_for_probabilities_and_rewards() {
 fn a_text_may_lie_in_a_tar_archive() {
     let scratch = Scratch::with_samples();
     scratch.has_value("storm_archive.drn.gz", "R{\"time\"}min=? [F \"goal\"]", 1.0);
-    let (text, expected) = (scratch.get("courier.drn"), dump(&scratch.read("courier.drn")));
+    let (text, expected) = (
+        scratch.get("courier.drn"),
+        dump(&scratch.read("courier.drn")),
+    );
     let archive = tar(&[("._m.drn", b"attributes"), (&"long".repeat(40), &text)]);
     scratch.put("m.drn.gz", gzip(&archive));
     assert_eq!(dump(&scratch.read("m.drn.gz")), expected);
     scratch.put("m.drn.gz", gzip(&archive[..archive.len() - 1500]));
     scratch.refuses("m.drn.gz", &["cut off"]);
-    scratch.put("m.drn.gz", gzip(&tar(&[("a.drn", &text), ("b.drn", &text)])));
+    scratch.put(
+        "m.drn.gz",
+        gzip(&tar(&[("a.drn", &text), ("b.drn", &text)])),
+    );
     scratch.refuses("m.drn.gz", &["several files"]);
 }
 
@@ -94,7 +118,11 @@ fn the_text_tells_the_format_where_the_extension_does_not() {
     for sample in ["courier.prism", "courier.bmdp", "courier.drn"] {
         for name in ["m.txt", "model", "m.v2"] {
             scratch.put(name, scratch.get(sample));
-            assert_eq!(dump(&scratch.read(name)), dump(&scratch.read(sample)), "{sample} as {name}");
+            assert_eq!(
+                dump(&scratch.read(name)),
+                dump(&scratch.read(sample)),
+                "{sample} as {name}"
+            );
         }
     }
     scratch.put("m.txt", "// a module\nDear reader\n");
@@ -124,15 +152,39 @@ fn a_name_in_a_legacy_code_page_gets_a_warning_and_a_comment_does_not() {
             "m.prism",
             "module m s : bool; [] true -> true; endmodule\nlabel \"NAME\" = s; // NOTE\n",
         ),
-        ("m.drn", "m.drn", "@type: MDP\n@nr_states\n1\n@model\nstate 0 init NAME // NOTE\naction a\n0 : 1\n"),
+        (
+            "m.drn",
+            "m.drn",
+            "@type: MDP\n@nr_states\n1\n@model\nstate 0 init NAME // NOTE\naction a\n0 : 1\n",
+        ),
         ("m.tra", "m.lab", "# NOTE\n0=\"init\" 1=\"NAME\"\n0: 0 1\n"),
-        ("s.tra", "s.lab", "#DECLARATION\ninit NAME\n#END\n# NOTE\n0 init\n"),
+        (
+            "s.tra",
+            "s.lab",
+            "#DECLARATION\ninit NAME\n#END\n# NOTE\n0 init\n",
+        ),
     ] {
         for (name, legacy) in [("café".as_bytes(), false), (b"caf\xe9", true)] {
-            let with_note =
-                |part: &str| part.split("NOTE").map(str::as_bytes).collect::<Vec<_>>().join(&b"\"\xe8\""[..]);
-            scratch.put(file, text.split("NAME").map(with_note).collect::<Vec<_>>().join(name));
-            assert!(scratch.read(model).label_names().contains(&"café".to_owned()), "{file}");
+            let with_note = |part: &str| {
+                part.split("NOTE")
+                    .map(str::as_bytes)
+                    .collect::<Vec<_>>()
+                    .join(&b"\"\xe8\""[..])
+            };
+            scratch.put(
+                file,
+                text.split("NAME")
+                    .map(with_note)
+                    .collect::<Vec<_>>()
+                    .join(name),
+            );
+            assert!(
+                scratch
+                    .read(model)
+                    .label_names()
+                    .contains(&"café".to_owned()),
+                "{file}"
+            );
             let warnings = scratch.warnings();
             assert_eq!(
                 warnings.contains("not UTF-8") && warnings.contains("café"),

@@ -23,15 +23,31 @@ fn faults_in_drn() {
             "@nr_states\n4000000000",
             &["declares 4000000000 states", "has 5", "courier.drn:9"],
         ),
-        ("@nr_states\n5", "@nr_states\n4", &["no state 4", "declares 4"]),
+        (
+            "@nr_states\n5",
+            "@nr_states\n4",
+            &["no state 4", "declares 4"],
+        ),
         ("@nr_choices\n6", "@nr_choices\n7", &["declares 7 choices"]),
-        ("[0.2,0.5]", "[0,2,0,5]", &["decimal comma", "courier.drn:15", "1 : [0,2,0,5]"]),
+        (
+            "[0.2,0.5]",
+            "[0,2,0,5]",
+            &["decimal comma", "courier.drn:15", "1 : [0,2,0,5]"],
+        ),
         ("[1,1]", "1,0", &["decimal comma"]),
         ("[0.5, 0]", "[0,5, 0]", &["3 rewards", "decimal comma"]),
-        ("[0.2,0.5]", "[0.5,0.2]", &["is empty", "state 0, action go"]),
+        (
+            "[0.2,0.5]",
+            "[0.5,0.2]",
+            &["is empty", "state 0, action go"],
+        ),
         ("[0.2,0.5]", "[-0.2,0.5]", &["negative"]),
         ("[0.2,0.5]", "[nan,0.5]", &["expected a number", "`nan"]),
-        ("[0.5, 0]", "[[0.5, 1], 0]", &["interval rewards are not supported"]),
+        (
+            "[0.5, 0]",
+            "[[0.5, 1], 0]",
+            &["interval rewards are not supported"],
+        ),
         ("@type: IMDP", "@type: CTMC", &["CTMC are not supported"]),
         ("@type: IMDP", "@type: POMDP", &["POMDP are not supported"]),
         ("@type: IMDP", "@type: DTMC", &["second action"]),
@@ -44,12 +60,20 @@ fn faults_in_drn() {
 #[test]
 fn faults_in_tra() {
     let cases: &[(&str, &str, &[&str])] = &[
-        ("5 6 11", "5 6 12", &["declares 12 transitions", "has 11", "cut off"]),
+        (
+            "5 6 11",
+            "5 6 12",
+            &["declares 12 transitions", "has 11", "cut off"],
+        ),
         ("5 6 11", "5 9 11", &["declares 9 choices"]),
         ("5 6 11", "4000000000 6 11", &["declares 4000000000 states"]),
         ("5 6 11", "5 6 11 2", &["POMDP"]),
         ("(IMDP)", "(CTMC)", &["CTMC are not supported"]),
-        ("[1,1] rest", "1,0 rest", &["decimal comma", "courier.tra:12"]),
+        (
+            "[1,1] rest",
+            "1,0 rest",
+            &["decimal comma", "courier.tra:12"],
+        ),
         ("[1,1] rest", "0.5 1.0", &["expected an action name"]),
         ("[0.1,0.2] go", "[0.1,0.2] stop", &["two action names"]),
         ("3 0 3", "3 1 3", &["no choice 0"]),
@@ -65,20 +89,34 @@ fn faults_in_siblings() {
     edited(
         "courier.tra",
         "courier.lab",
-        &[("3: 2", "3: 7", &["no label with this number", "courier.lab:3"])],
+        &[(
+            "3: 2",
+            "3: 7",
+            &["no label with this number", "courier.lab:3"],
+        )],
     );
     edited(
         "courier.tra",
         "courier.sta",
-        &[("4:(4)\n", "", &["lists 4 states"]), ("4:(4)", "4:(4,1)", &["courier.sta:6"])],
+        &[
+            ("4:(4)\n", "", &["lists 4 states"]),
+            ("4:(4)", "4:(4,1)", &["courier.sta:6"]),
+        ],
     );
     edited(
         "courier.tra",
         "courier1.srew",
-        &[("5 3", "6 3", &["declares 6 states"]), ("2 1\n", "", &["cut off"])],
+        &[
+            ("5 3", "6 3", &["declares 6 states"]),
+            ("2 1\n", "", &["cut off"]),
+        ],
     );
     let cases: &[(&str, &str, &[&str])] = &[
-        ("0 0 2 2", "0 0 2 3", &["differ by successor", "choice 0 of state 0"]),
+        (
+            "0 0 2 2",
+            "0 0 2 3",
+            &["differ by successor", "choice 0 of state 0"],
+        ),
         ("0 0 2 2", "0 0 3 2", &["does not lead to 3"]),
         ("0 0 2 2", "0 2 2 2", &["no choice 2"]),
     ];
@@ -101,9 +139,13 @@ fn a_file_cut_anywhere_is_refused_or_has_lost_nothing() {
     let scratch = Scratch::with_samples();
     scratch.put("z.drn.gz", gzip(&scratch.get("courier.drn")));
     scratch.write(&scratch.read("courier.drn"), "plain.umb");
-    for (name, stride) in
-        [("courier.drn", 1), ("courier.tra", 1), ("z.drn.gz", 3), ("storm.umb", 7), ("plain.umb", 128)]
-    {
+    for (name, stride) in [
+        ("courier.drn", 1),
+        ("courier.tra", 1),
+        ("z.drn.gz", 3),
+        ("storm.umb", 7),
+        ("plain.umb", 128),
+    ] {
         let (whole, expected) = (scratch.get(name), dump(&scratch.read(name)));
         for length in (0..whole.len()).step_by(stride) {
             scratch.put(name, &whole[..length]);
@@ -121,19 +163,34 @@ fn no_damage_makes_a_reader_panic() {
     let scratch = Scratch::with_samples();
     scratch.write(&scratch.read("storm.umb"), "plain.umb");
     let mut random = fastrand::Rng::with_seed(1);
-    let siblings = ["courier.tra", "courier.lab", "courier.sta", "courier1.srew", "courier1.trew"];
+    let siblings = [
+        "courier.tra",
+        "courier.lab",
+        "courier.sta",
+        "courier1.srew",
+        "courier1.trew",
+    ];
     let alone = ["courier.drn", "storm.drn", "courier.bmdp", "plain.umb"].map(|name| (name, name));
-    for (model, file) in alone.into_iter().chain(siblings.map(|file| ("courier.tra", file))) {
+    for (model, file) in alone
+        .into_iter()
+        .chain(siblings.map(|file| ("courier.tra", file)))
+    {
         let (whole, mut refused) = (scratch.get(file), 0);
         for _ in 0..300 {
             let mut bytes = whole.clone();
             for _ in 0..random.u8(1..4) {
                 let at = random.usize(0..bytes.len());
-                bytes[at] = *random.choice(b"0123456789 \n\t[](),:=&/.-e\"!#@\xff\xc3\0").unwrap();
+                bytes[at] = *random
+                    .choice(b"0123456789 \n\t[](),:=&/.-e\"!#@\xff\xc3\0")
+                    .unwrap();
             }
             scratch.put(file, bytes);
-            refused +=
-                usize::from(scratch.open(model, &LoadOptions::default()).map_err(|e| e.to_string()).is_err());
+            refused += usize::from(
+                scratch
+                    .open(model, &LoadOptions::default())
+                    .map_err(|e| e.to_string())
+                    .is_err(),
+            );
         }
         assert!(refused > 50, "{file}: {refused}");
         scratch.put(file, whole);

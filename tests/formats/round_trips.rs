@@ -10,7 +10,12 @@ fn random_models(scratch: &Scratch, count: u64, units: &[u128], mut test: impl F
     for seed in 0..count {
         let mut random = fastrand::Rng::with_seed(seed);
         let states = random.u32(1..if seed % 10 == 0 { 150 } else { 9 });
-        test(seed, &random_builder(&mut random, states, units).build(&scratch.context).unwrap());
+        test(
+            seed,
+            &random_builder(&mut random, states, units)
+                .build(&scratch.context)
+                .unwrap(),
+        );
     }
 }
 
@@ -18,9 +23,15 @@ fn random_models(scratch: &Scratch, count: u64, units: &[u128], mut test: impl F
 fn simple_numbers_survive_every_format_that_holds_a_whole_model() {
     let scratch = Scratch::new();
     random_models(&scratch, 40, &SIMPLE, |seed, model| {
-        for name in ["m.drn", "m.tra", "m.umb", "m.ims", "z.drn.gz", "z.tra.gz", "z.umb.gz", "z.umb.xz"] {
+        for name in [
+            "m.drn", "m.tra", "m.umb", "m.ims", "z.drn.gz", "z.tra.gz", "z.umb.gz", "z.umb.xz",
+        ] {
             scratch.write(model, name);
-            assert_eq!(dump(&scratch.read(name)), dump(model), "seed {seed}, {name}");
+            assert_eq!(
+                dump(&scratch.read(name)),
+                dump(model),
+                "seed {seed}, {name}"
+            );
         }
     });
     assert!(!scratch.warnings().contains("will not read back"));
@@ -29,11 +40,21 @@ fn simple_numbers_survive_every_format_that_holds_a_whole_model() {
 #[test]
 fn any_number_survives_the_exact_formats() {
     let scratch = Scratch::new();
-    let units = [10_000_000_000, 10u128.pow(16), 10u128.pow(20), (1 << 61) - 1, (1 << 126) + 1];
+    let units = [
+        10_000_000_000,
+        10u128.pow(16),
+        10u128.pow(20),
+        (1 << 61) - 1,
+        (1 << 126) + 1,
+    ];
     random_models(&scratch, 30, &units, |seed, model| {
         for name in ["m.drn", "m.ims"] {
             scratch.write(model, name);
-            assert_eq!(dump(&scratch.read(name)), dump(model), "seed {seed}, {name}");
+            assert_eq!(
+                dump(&scratch.read(name)),
+                dump(model),
+                "seed {seed}, {name}"
+            );
         }
     });
     assert_eq!(scratch.warnings(), "");
@@ -44,17 +65,42 @@ fn bmdp_keeps_the_choices_and_one_label_and_pads_by_repetition() {
     let scratch = Scratch::new();
     random_models(&scratch, 40, &SIMPLE, |seed, model| {
         let mut options = ReduceOptions::default();
-        options.labels = Some(model.label_names().iter().filter(|name| *name == "goal").cloned().collect());
-        let model = reduce(&Source::from(model.clone()), &options, &scratch.context).unwrap().quotient;
+        options.labels = Some(
+            model
+                .label_names()
+                .iter()
+                .filter(|name| *name == "goal")
+                .cloned()
+                .collect(),
+        );
+        let model = reduce(&Source::from(model.clone()), &options, &scratch.context)
+            .unwrap()
+            .quotient;
         scratch.write(&model, "m.bmdp");
         let back = scratch.read("m.bmdp");
-        let most = model.states().map(|state| model.choices(state).count()).max().unwrap();
+        let most = model
+            .states()
+            .map(|state| model.choices(state).count())
+            .max()
+            .unwrap();
         assert_eq!(back.state_count(), model.state_count());
         for state in model.states() {
-            let rows =
-                |model: &Model| model.choices(state).map(|choice| choice.transitions()).collect::<Vec<_>>();
-            assert!(rows(&back).iter().eq(rows(&model).iter().cycle().take(most)), "seed {seed}");
-            assert_eq!(back.labels(state).eq(["reach"]), model.labels(state).eq(["goal"]));
+            let rows = |model: &Model| {
+                model
+                    .choices(state)
+                    .map(|choice| choice.transitions())
+                    .collect::<Vec<_>>()
+            };
+            assert!(
+                rows(&back)
+                    .iter()
+                    .eq(rows(&model).iter().cycle().take(most)),
+                "seed {seed}"
+            );
+            assert_eq!(
+                back.labels(state).eq(["reach"]),
+                model.labels(state).eq(["goal"])
+            );
         }
     });
 }
@@ -87,7 +133,14 @@ fn a_quotient_says_which_queries_it_answers() {
             scratch.succeed(&format!("reduce courier.prism --mode {mode} -o {name}"));
             assert_eq!(scratch.read(name).quotient_mode(), Some(mode));
         }
-        assert!(scratch.text("q.drn").lines().nth(1).unwrap().contains("maxmin"));
+        assert!(
+            scratch
+                .text("q.drn")
+                .lines()
+                .nth(1)
+                .unwrap()
+                .contains("maxmin")
+        );
     }
 }
 
@@ -95,21 +148,34 @@ fn a_quotient_says_which_queries_it_answers() {
 fn names_that_a_format_cannot_spell_stay_distinct() {
     let scratch = Scratch::new();
     let mut builder = ModelBuilder::new();
-    let state = builder.state(StateId(0)).label("a b").label("a_b").label("a\"b");
+    let state = builder
+        .state(StateId(0))
+        .label("a b")
+        .label("a_b")
+        .label("a\"b");
     for action in ["0", "_0", "x y"] {
-        state.choice().action(action).to(StateId(0), "1".parse().unwrap());
+        state
+            .choice()
+            .action(action)
+            .to(StateId(0), "1".parse().unwrap());
     }
     scratch.write(&builder.build(&scratch.context).unwrap(), "m.tra");
     assert!(scratch.warnings().contains("is written as"));
     let back = scratch.read("m.tra");
     assert!(back.labels(StateId(0)).eq(["a_b_2", "a_b", "a_b_3"]));
-    assert!(back.choices(StateId(0)).map(|choice| choice.action().unwrap()).eq(["_0_2", "_0", "x_y"]));
+    assert!(
+        back.choices(StateId(0))
+            .map(|choice| choice.action().unwrap())
+            .eq(["_0_2", "_0", "x_y"])
+    );
 }
 
 #[test]
 fn the_bytes_do_not_depend_on_the_thread_count() {
     let [one, three] = [1, 3].map(Scratch::with_threads);
-    let model = random_builder(&mut fastrand::Rng::with_seed(1), 12_000, &[4]).build(&one.context).unwrap();
+    let model = random_builder(&mut fastrand::Rng::with_seed(1), 12_000, &[4])
+        .build(&one.context)
+        .unwrap();
     for name in ["m.drn", "m.tra", "m.umb.gz", "m.bmdp"] {
         one.write(&model, name);
         three.write(&model, name);

@@ -9,8 +9,14 @@ const COST: &str = "R=? [F \"goal\"]";
 
 /// A chain whose state 0 has these rows, and whose states 1 and 2 lead to the goal 1.
 fn put_chain(scratch: &Scratch, rows: &[&str], rewards: &[&str]) {
-    scratch.put("m.tra", format!("3 {}\n{}\n1 1 1\n2 1 1\n", rows.len() + 2, rows.join("\n")));
-    scratch.put("m.trew", format!("3 {}\n{}\n", rewards.len(), rewards.join("\n")));
+    scratch.put(
+        "m.tra",
+        format!("3 {}\n{}\n1 1 1\n2 1 1\n", rows.len() + 2, rows.join("\n")),
+    );
+    scratch.put(
+        "m.trew",
+        format!("3 {}\n{}\n", rewards.len(), rewards.join("\n")),
+    );
     scratch.put("m.lab", LABELS);
 }
 
@@ -22,8 +28,16 @@ fn a_chain_earns_the_reward_of_each_action_with_its_probability() {
         (&["0 1 0.5", "0 1 0.5 paid"], &["0 1 4"], 2.0),
         (&["0 1 0.5 a", "0 1 0.5 b"], &["0 1 4", "0 1 4"], 4.0),
         (&["0 1 0.25 a", "0 1 0.75 b"], &["0 1 4", "0 1 8"], 7.0),
-        (&["0 1 0.25 a", "0 2 0.25 a", "0 1 0.5 b"], &["0 1 4", "0 1 8", "0 2 4"], 6.0),
-        (&["2 1 0 a", "0 1 0.25 a", "0 1 0.75 b"], &["0 1 4", "0 1 8"], 7.0),
+        (
+            &["0 1 0.25 a", "0 2 0.25 a", "0 1 0.5 b"],
+            &["0 1 4", "0 1 8", "0 2 4"],
+            6.0,
+        ),
+        (
+            &["2 1 0 a", "0 1 0.25 a", "0 1 0.75 b"],
+            &["0 1 4", "0 1 8"],
+            7.0,
+        ),
         (&["0 1 0.5 free", "0 2 0.5 paid"], &["0 2 4"], 2.0),
         (&["0 1 0.25 a", "0 1 0.75 a"], &["0 1 4"], 4.0),
     ];
@@ -37,10 +51,17 @@ fn a_chain_earns_the_reward_of_each_action_with_its_probability() {
 fn rewards_that_cannot_be_matched_to_the_actions_are_refused() {
     let scratch = Scratch::new();
     put_chain(&scratch, &["0 1 0.25 a", "0 1 0.75 b"], &["0 1 4"]);
-    scratch.refuses("m.tra", &["m.trew:2", "from state 0 to 1", "cannot be matched"]);
+    scratch.refuses(
+        "m.tra",
+        &["m.trew:2", "from state 0 to 1", "cannot be matched"],
+    );
     put_chain(&scratch, &["0 1 0.5 a", "0 1 0.5 b"], &["0 1 4"; 3]);
     scratch.refuses("m.tra", &["2 actions", "3 reward rows"]);
-    put_chain(&scratch, &["0 1 [0.4,0.6] a", "0 1 [0.4,0.6] b"], &["0 1 4"]);
+    put_chain(
+        &scratch,
+        &["0 1 [0.4,0.6] a", "0 1 [0.4,0.6] b"],
+        &["0 1 4"],
+    );
     scratch.refuses("m.tra", &["intervals whose rewards differ"]);
 }
 

@@ -30,26 +30,51 @@ fn variants(text: &str) -> Vec<(&'static str, Vec<u8>)> {
         ("CRLF", text.replace('\n', "\r\n").into()),
         ("CR", text.replace('\n', "\r").into()),
         ("tabs", text.replace(' ', "\t").into()),
-        ("blank lines", format!("\n{}", text.replace('\n', "\n \n")).into()),
+        (
+            "blank lines",
+            format!("\n{}", text.replace('\n', "\n \n")).into(),
+        ),
         ("trailing spaces", text.replace('\n', "  \n").into()),
         ("no last newline", text.trim_end().into()),
         ("gzip", gzip(text.as_bytes())),
-        ("exponents", short.replace("0.2", "2.0e-1").replace("0.5", "50E-2").into()),
+        (
+            "exponents",
+            short
+                .replace("0.2", "2.0e-1")
+                .replace("0.5", "50E-2")
+                .into(),
+        ),
         ("fractions", short.replace("0.2", "20/100").into()),
-        ("spaces in brackets", text.replace('[', "[ ").replace(',', " , ").replace(']', " ]").into()),
+        (
+            "spaces in brackets",
+            text.replace('[', "[ ")
+                .replace(',', " , ")
+                .replace(']', " ]")
+                .into(),
+        ),
     ]
 }
 
 #[test]
 fn encodings_line_ends_spacing_and_spellings_change_nothing() {
     let scratch = Scratch::with_samples();
-    let alone = ["courier.prism", "courier.drn", "storm.drn", "courier.bmdp"].map(|name| (name, name));
-    for (model, file) in alone.into_iter().chain(TRA_FILES.map(|file| ("courier.tra", file))) {
+    let alone =
+        ["courier.prism", "courier.drn", "storm.drn", "courier.bmdp"].map(|name| (name, name));
+    for (model, file) in alone
+        .into_iter()
+        .chain(TRA_FILES.map(|file| ("courier.tra", file)))
+    {
         let (expected, text) = (dump(&scratch.read(model)), sample_text(file));
         for (variant, bytes) in variants(&text) {
             scratch.put(file, bytes);
-            let read = scratch.open(model, &Default::default()).map(|model| dump(&model));
-            assert_eq!(read.map_err(|error| error.to_string()), Ok(expected.clone()), "{file}, {variant}");
+            let read = scratch
+                .open(model, &Default::default())
+                .map(|model| dump(&model));
+            assert_eq!(
+                read.map_err(|error| error.to_string()),
+                Ok(expected.clone()),
+                "{file}, {variant}"
+            );
         }
         scratch.put(file, text);
     }
@@ -71,12 +96,16 @@ fn upper_case_and_compressed_siblings_are_found() {
 #[test]
 fn rows_may_come_in_any_order() {
     let scratch = Scratch::with_samples();
-    let expected = ["courier.tra", "courier.bmdp", "storm.drn"].map(|name| dump(&scratch.read(name)));
+    let expected =
+        ["courier.tra", "courier.bmdp", "storm.drn"].map(|name| dump(&scratch.read(name)));
     let mut random = fastrand::Rng::with_seed(1);
     for _ in 0..10 {
         for file in TRA_FILES.into_iter().chain(["courier.bmdp"]) {
             let text = sample_text(file);
-            let mut lines: Vec<&str> = text.lines().filter(|line| !line.starts_with("# T")).collect();
+            let mut lines: Vec<&str> = text
+                .lines()
+                .filter(|line| !line.starts_with("# T"))
+                .collect();
             let header = if file.ends_with("bmdp") {
                 4
             } else {
@@ -99,12 +128,18 @@ fn rows_may_come_in_any_order() {
 #[test]
 fn repeated_targets_add_up_and_empty_entries_vanish() {
     let scratch = Scratch::new();
-    scratch.put("clean.tra", "3 3 4\n0 0 1 [0,0.5]\n0 0 2 [0.5,1]\n1 0 1 [1,1]\n2 0 2 [1,1]\n");
+    scratch.put(
+        "clean.tra",
+        "3 3 4\n0 0 1 [0,0.5]\n0 0 2 [0.5,1]\n1 0 1 [1,1]\n2 0 2 [1,1]\n",
+    );
     scratch.put(
         "loose.tra",
         "3 3 6\n0 0 2 [0.25,1]\n0 0 0 [0,0]\n0 0 1 [0,0.9]\n0 0 2 [0.25,1]\n1 0 1 1\n2 0 2 [0,7]\n",
     );
-    assert_eq!(dump(&scratch.read("loose.tra")), dump(&scratch.read("clean.tra")));
+    assert_eq!(
+        dump(&scratch.read("loose.tra")),
+        dump(&scratch.read("clean.tra"))
+    );
 }
 
 #[test]
@@ -112,7 +147,10 @@ fn standard_input_and_output_carry_a_model() {
     let scratch = Scratch::with_samples();
     let expected = scratch.succeed("convert courier.drn -o - --to drn").out;
     assert!(expected.starts_with("// Written") && expected.ends_with("[1, 1]\n"));
-    let piped = scratch.pipe("convert - --from drn -o - --to drn", &gzip(&scratch.get("courier.drn")));
+    let piped = scratch.pipe(
+        "convert - --from drn -o - --to drn",
+        &gzip(&scratch.get("courier.drn")),
+    );
     assert_eq!(piped.out, expected);
     let unsorted = scratch.pipe("convert - --from tra -o - --to tra", b"2 2\n1 0 1\n0 1 1\n");
     assert_eq!(unsorted.out, "2 2\n0 1 1\n1 0 1\n");

@@ -12,7 +12,10 @@ fn storm_is_there() -> bool {
         .output()
         .is_ok_and(|done| done.status.success());
     if !found {
-        assert!(std::env::var_os("IMDPMIN_REQUIRE_STORM").is_none(), "python3 cannot import stormpy");
+        assert!(
+            std::env::var_os("IMDPMIN_REQUIRE_STORM").is_none(),
+            "python3 cannot import stormpy"
+        );
         // The test harness would swallow `eprintln!`.
         let note = b"SKIPPED: the Storm test, because python3 cannot import stormpy\n";
         std::io::stderr().write_all(note).unwrap();
@@ -22,7 +25,10 @@ fn storm_is_there() -> bool {
 
 fn script() -> Command {
     let mut command = Command::new("python3");
-    command.arg(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/formats/storm.py"));
+    command.arg(concat!(
+        env!("CARGO_MANIFEST_DIR"),
+        "/tests/formats/storm.py"
+    ));
     command
 }
 
@@ -36,18 +42,37 @@ fn check_quotients(kind: &str, source: &str, queries: &[&str]) {
     assert!(scratch.read("q.drn").state_count() < scratch.read("m.prism").state_count());
     let mut command = script();
     command.arg(kind).args(queries).arg("--");
-    let done =
-        command.args(["m.prism"].iter().chain(&outputs).map(|name| scratch.path(name))).output().unwrap();
+    let done = command
+        .args(
+            ["m.prism"]
+                .iter()
+                .chain(&outputs)
+                .map(|name| scratch.path(name)),
+        )
+        .output()
+        .unwrap();
     let printed = String::from_utf8_lossy(&done.stdout);
-    assert!(done.status.success(), "{printed}{}", String::from_utf8_lossy(&done.stderr));
-    let rows = printed.lines().filter_map(|line| line.strip_prefix("values "));
-    let rows: Vec<Vec<f64>> =
-        rows.map(|row| row.split(' ').map(|value| value.parse().unwrap()).collect()).collect();
+    assert!(
+        done.status.success(),
+        "{printed}{}",
+        String::from_utf8_lossy(&done.stderr)
+    );
+    let rows = printed
+        .lines()
+        .filter_map(|line| line.strip_prefix("values "));
+    let rows: Vec<Vec<f64>> = rows
+        .map(|row| row.split(' ').map(|value| value.parse().unwrap()).collect())
+        .collect();
     assert_eq!(rows.len(), 1 + outputs.len());
-    assert!(rows[0].iter().all(|&value| value > 0.0 && value != 1.0), "the queries are trivial: {printed}");
+    assert!(
+        rows[0].iter().all(|&value| value > 0.0 && value != 1.0),
+        "the queries are trivial: {printed}"
+    );
     for row in &rows[1..] {
         assert!(
-            row.iter().zip(&rows[0]).all(|(found, original)| (found / original - 1.0).abs() < 1e-4),
+            row.iter()
+                .zip(&rows[0])
+                .all(|(found, original)| (found / original - 1.0).abs() < 1e-4),
             "{printed}"
         );
     }
@@ -60,12 +85,24 @@ fn storm_finds_the_values_of_the_original_in_our_quotients() {
     }
     let courier = sample_text("courier.prism");
     let reach = ["Pmin=? [F \"goal\"]", "Pmax=? [F \"lost\"]"];
-    check_quotients("interval", &courier, &[reach[0], reach[1], "R{\"cost\"}min=? [F \"goal\" | \"lost\"]"]);
+    check_quotients(
+        "interval",
+        &courier,
+        &[
+            reach[0],
+            reach[1],
+            "R{\"cost\"}min=? [F \"goal\" | \"lost\"]",
+        ],
+    );
     let die = "module die s : [0..3]; odd : bool; t : [-1..0];
         [] s<2 -> 1/3:(s'=s+1)&(odd'=!odd) + 1/2:(s'=0)&(t'=0) + 1/6:(s'=3); [] s>=2 -> true; endmodule
         label \"goal\" = s=2; label \"lost\" = s=3; rewards s<2 : 1/3; [] s=0 : 2; endrewards";
     for kind in ["dtmc", "mdp"] {
-        check_quotients("point", &format!("{kind} {die}"), &[reach[0], "Rmin=? [F \"goal\" | \"lost\"]"]);
+        check_quotients(
+            "point",
+            &format!("{kind} {die}"),
+            &[reach[0], "Rmin=? [F \"goal\" | \"lost\"]"],
+        );
     }
 }
 
@@ -80,8 +117,16 @@ fn we_load_the_archives_that_storm_loads() {
         "mdp module m s : [0..2]; [] s=0 -> 0.25:(s'=1) + 0.75:(s'=2); [] s>0 -> true; endmodule label \"goal\" = s=1;",
     );
     let files = ["m.prism", "m.drn.gz", "m.drn.xz"];
-    let done = script().arg("export").args(files.map(|name| scratch.path(name))).output().unwrap();
-    assert!(done.status.success(), "{}", String::from_utf8_lossy(&done.stderr));
+    let done = script()
+        .arg("export")
+        .args(files.map(|name| scratch.path(name)))
+        .output()
+        .unwrap();
+    assert!(
+        done.status.success(),
+        "{}",
+        String::from_utf8_lossy(&done.stderr)
+    );
     for (name, magic) in [("m.drn.gz", &b"\x1f\x8b"[..]), ("m.drn.xz", b"\xfd7zXZ")] {
         assert!(scratch.get(name).starts_with(magic), "{name}");
         scratch.has_value(name, "Pmax=? [F \"goal\"]", 0.25);

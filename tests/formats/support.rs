@@ -11,7 +11,9 @@ use imdpmin::{
 };
 
 pub fn sample(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/formats").join(name)
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join("tests/data/formats")
+        .join(name)
 }
 
 pub fn sample_text(name: &str) -> String {
@@ -40,12 +42,18 @@ impl Scratch {
         resources.threads = Some(threads);
         let warnings = Arc::new(Mutex::new(Vec::new()));
         let heard = warnings.clone();
-        let context = Context::new(&resources).unwrap().with_listener(move |event| {
-            if let Event::Warning(message) = event {
-                heard.lock().unwrap().push(message.to_owned());
-            }
-        });
-        Self { folder: tempfile::tempdir().unwrap(), context, warnings }
+        let context = Context::new(&resources)
+            .unwrap()
+            .with_listener(move |event| {
+                if let Event::Warning(message) = event {
+                    heard.lock().unwrap().push(message.to_owned());
+                }
+            });
+        Self {
+            folder: tempfile::tempdir().unwrap(),
+            context,
+            warnings,
+        }
     }
 
     /// With a copy of every sample file.
@@ -93,8 +101,14 @@ impl Scratch {
     /// Asserts that reading fails with a message that has all `parts`.
     #[track_caller]
     pub fn refuses(&self, name: &str, parts: &[&str]) {
-        let message = self.open(name, &LoadOptions::default()).expect_err(parts[0]).to_string();
-        assert!(parts.iter().all(|part| message.contains(part)), "{parts:?} are not all in:\n{message}");
+        let message = self
+            .open(name, &LoadOptions::default())
+            .expect_err(parts[0])
+            .to_string();
+        assert!(
+            parts.iter().all(|part| message.contains(part)),
+            "{parts:?} are not all in:\n{message}"
+        );
     }
 
     /// Runs the binary; the arguments are separated by spaces.
@@ -104,19 +118,33 @@ impl Scratch {
 
     pub fn pipe(&self, arguments: &str, input: &[u8]) -> Outcome {
         let mut command = Command::new(env!("CARGO_BIN_EXE_imdpmin"));
-        command.args(arguments.split(' ')).current_dir(self.folder.path());
-        let mut child =
-            command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        command
+            .args(arguments.split(' '))
+            .current_dir(self.folder.path());
+        let mut child = command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()
+            .unwrap();
         child.stdin.take().unwrap().write_all(input).unwrap();
         let done = child.wait_with_output().unwrap();
         let text = |bytes: Vec<u8>| String::from_utf8(bytes).unwrap();
-        Outcome { status: done.status.code().unwrap(), out: text(done.stdout), err: text(done.stderr) }
+        Outcome {
+            status: done.status.code().unwrap(),
+            out: text(done.stdout),
+            err: text(done.stderr),
+        }
     }
 
     #[track_caller]
     pub fn succeed(&self, arguments: &str) -> Outcome {
         let outcome = self.run(arguments);
-        assert_eq!(outcome.status, 0, "{arguments}\n{}{}", outcome.out, outcome.err);
+        assert_eq!(
+            outcome.status, 0,
+            "{arguments}\n{}{}",
+            outcome.out, outcome.err
+        );
         outcome
     }
 
@@ -124,10 +152,15 @@ impl Scratch {
     #[track_caller]
     pub fn has_value(&self, arguments: &str, property: &str, expected: f64) {
         self.put("asked.props", property);
-        let report = self.succeed(&format!("check {arguments} --props asked.props --json")).out;
+        let report = self
+            .succeed(&format!("check {arguments} --props asked.props --json"))
+            .out;
         let report: serde_json::Value = serde_json::from_str(&report).unwrap();
         let found = report["results"][0]["value"].as_f64().unwrap();
-        assert!((found - expected).abs() <= 1e-6 * expected.abs(), "{arguments}: {found}, not {expected}");
+        assert!(
+            (found - expected).abs() <= 1e-6 * expected.abs(),
+            "{arguments}: {found}, not {expected}"
+        );
     }
 }
 
@@ -160,7 +193,10 @@ pub fn dump(model: &Model) -> String {
         let mut labels: Vec<&str> = model.labels(state).collect();
         labels.sort_unstable();
         let valuation: Vec<_> = model.valuation(state).collect();
-        text += &format!("{state} {labels:?} {} {valuation:?}\n", rewards(model.state_rewards(state)));
+        text += &format!(
+            "{state} {labels:?} {} {valuation:?}\n",
+            rewards(model.state_rewards(state))
+        );
         for choice in model.choices(state) {
             text += &format!(
                 "  {:?} {} {:?}\n",
@@ -176,15 +212,22 @@ pub fn dump(model: &Model) -> String {
 /// The intervals of the first choice of state 0, as text.
 pub fn first_row(model: &Model) -> String {
     let transitions = model.choices(StateId(0)).next().unwrap().transitions();
-    transitions.iter().map(|(_, interval)| interval.to_string()).collect::<Vec<_>>().join(" ")
+    transitions
+        .iter()
+        .map(|(_, interval)| interval.to_string())
+        .collect::<Vec<_>>()
+        .join(" ")
 }
 
 /// Each probability is a multiple of `1 / unit`, for one of `units`.
 pub fn random_builder(random: &mut fastrand::Rng, states: u32, units: &[u128]) -> ModelBuilder {
     let (mut builder, points) = (ModelBuilder::new(), random.u8(0..4) == 0);
     let structures = &["", "Cost", "time"][random.usize(0..3)..];
-    let reward =
-        |random: &mut fastrand::Rng| format!("{}/{}", random.i32(-3..9), random.u32(1..4)).parse().unwrap();
+    let reward = |random: &mut fastrand::Rng| {
+        format!("{}/{}", random.i32(-3..9), random.u32(1..4))
+            .parse()
+            .unwrap()
+    };
     for id in (0..states).map(StateId) {
         let state = builder.state(id);
         for label in ["init", "goal", "Bad_1", "deadlock"] {
@@ -196,16 +239,26 @@ pub fn random_builder(random: &mut fastrand::Rng, states: u32, units: &[u128]) -
             state.reward(name, reward(random));
         }
         for _ in 0..random.u8(1..4) {
-            let choice = state.choice().action(["", "go", "stop"][random.usize(0..3)]);
-            choice.reward(structures[random.usize(0..structures.len())], reward(random));
+            let choice = state
+                .choice()
+                .action(["", "go", "stop"][random.usize(0..3)]);
+            choice.reward(
+                structures[random.usize(0..structures.len())],
+                reward(random),
+            );
             let unit = units[random.usize(0..units.len())];
-            let mut cuts: Vec<u128> =
-                (0..random.u8(0..5)).map(|_| random.u128(0..=unit)).chain([0, unit]).collect();
+            let mut cuts: Vec<u128> = (0..random.u8(0..5))
+                .map(|_| random.u128(0..=unit))
+                .chain([0, unit])
+                .collect();
             cuts.sort_unstable();
             for share in cuts.windows(2).map(|pair| pair[1] - pair[0]) {
                 let slack = if points { 0 } else { random.u128(0..=unit / 4) };
                 let end = |numerator: u128| format!("{numerator}/{unit}").parse().unwrap();
-                let interval = Interval { lo: end(share.saturating_sub(slack)), hi: end(share + slack) };
+                let interval = Interval {
+                    lo: end(share.saturating_sub(slack)),
+                    hi: end(share + slack),
+                };
                 choice.to(StateId(random.u32(0..states)), interval);
             }
         }

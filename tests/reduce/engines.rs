@@ -22,7 +22,11 @@ impl Writer {
     }
 
     fn module(&mut self, own: usize) -> usize {
-        if self.random.u8(..4) == 0 { self.random.usize(..self.modules) } else { own }
+        if self.random.u8(..4) == 0 {
+            self.random.usize(..self.modules)
+        } else {
+            own
+        }
     }
 
     fn number(&mut self, own: usize) -> String {
@@ -70,7 +74,11 @@ impl Writer {
         if may_write_global && self.random.u8(..4) == 0 {
             parts.push("(g'=1-g)".to_owned());
         }
-        if parts.is_empty() { "true".to_owned() } else { parts.join("&") }
+        if parts.is_empty() {
+            "true".to_owned()
+        } else {
+            parts.join("&")
+        }
     }
 
     fn command(&mut self, own: usize) -> String {
@@ -91,32 +99,53 @@ impl Writer {
             .split(' ')
             .map(|weight| format!("{weight}:{}", self.update(own, action.is_empty())))
             .collect();
-        format!("  [{action}] {} -> {};\n", self.condition(own), branches.join(" + "))
+        format!(
+            "  [{action}] {} -> {};\n",
+            self.condition(own),
+            branches.join(" + ")
+        )
     }
 
     fn program(&mut self) -> String {
-        let mut text = format!("{}\nglobal g : [0..1];\n", self.pick(&["mdp", "mdp", "dtmc"]));
+        let mut text = format!(
+            "{}\nglobal g : [0..1];\n",
+            self.pick(&["mdp", "mdp", "dtmc"])
+        );
         for own in 0..self.modules {
             // A copy reads the original wherever the original reads the copy.
             if own > 0 && self.random.bool() && !text.contains("= m0") {
-                writeln!(text, "module m{own} = m0[x0=x{own}, b0=b{own}, x{own}=x0, b{own}=b0] endmodule")
-                    .unwrap();
+                writeln!(
+                    text,
+                    "module m{own} = m0[x0=x{own}, b0=b{own}, x{own}=x0, b{own}=b0] endmodule"
+                )
+                .unwrap();
                 continue;
             }
             let high = self.pick(&["2", "2", "2", "5000"]);
             let high = if self.reckless { "2" } else { high };
-            writeln!(text, "module m{own}\n  x{own} : [0..{high}];\n  b{own} : bool;").unwrap();
+            writeln!(
+                text,
+                "module m{own}\n  x{own} : [0..{high}];\n  b{own} : bool;"
+            )
+            .unwrap();
             text.extend((0..self.random.usize(2..6)).map(|_| self.command(own)));
             text += "endmodule\n";
         }
         if self.random.u8(..3) == 0 {
-            let bounded: String = (0..self.modules).map(|own| format!("x{own}<3 & ")).collect();
+            let bounded: String = (0..self.modules)
+                .map(|own| format!("x{own}<3 & "))
+                .collect();
             writeln!(text, "init {bounded}({} | x0=0) endinit", self.condition(0)).unwrap();
         }
         writeln!(text, "label \"l\" = {};", self.condition(0)).unwrap();
         if self.random.bool() {
             let action = if text.contains("[a]") { "a" } else { "" };
-            let items = [self.condition(0), self.number(0), self.condition(1), self.number(1)];
+            let items = [
+                self.condition(0),
+                self.number(0),
+                self.condition(1),
+                self.number(1),
+            ];
             writeln!(
                 text,
                 "rewards \"r\" {} : {}/2; [{action}] {} : {}; endrewards",
@@ -134,7 +163,13 @@ fn both_engines_give_the_same_partition_quotient_counts_and_errors() {
     for seed in 0..400 {
         let mut random = Rng::with_seed(seed);
         let (modules, intervals, reckless) = (random.usize(2..=3), random.bool(), seed % 5 == 0);
-        let text = Writer { random: random.fork(), modules, intervals, reckless }.program();
+        let text = Writer {
+            random: random.fork(),
+            modules,
+            intervals,
+            reckless,
+        }
+        .program();
         let mut load = LoadOptions::default();
         load.widen = (!intervals && random.bool()).then(|| "0.1".parse().unwrap());
         let source = Source::parse(&text, &load, &CONTEXT).unwrap();
@@ -160,17 +195,32 @@ fn both_engines_give_the_same_partition_quotient_counts_and_errors() {
             }
             results => panic!("seed {seed}\n{text}{:?}", results.map(Result::err)),
         };
-        assert_eq!(sparse.report.input, symbolic.report.input, "seed {seed}\n{text}");
-        assert_eq!(dump(&sparse.quotient), dump(&symbolic.quotient), "seed {seed}\n{text}");
+        assert_eq!(
+            sparse.report.input, symbolic.report.input,
+            "seed {seed}\n{text}"
+        );
+        assert_eq!(
+            dump(&sparse.quotient),
+            dump(&symbolic.quotient),
+            "seed {seed}\n{text}"
+        );
         let repairs = |report| serde_json::to_value(report).unwrap()["repairs"].take();
-        assert_eq!(repairs(&sparse.report), repairs(&symbolic.report), "seed {seed}\n{text}");
+        assert_eq!(
+            repairs(&sparse.report),
+            repairs(&symbolic.report),
+            "seed {seed}\n{text}"
+        );
         let model = source.build(&CONTEXT).unwrap();
         for state in model.states() {
             let show = |(name, value): (&str, i64)| match name.starts_with('b') {
                 true => format!("{name}={}", value == 1),
                 false => format!("{name}={value}"),
             };
-            let valuation = model.valuation(state).map(show).collect::<Vec<_>>().join(",");
+            let valuation = model
+                .valuation(state)
+                .map(show)
+                .collect::<Vec<_>>()
+                .join(",");
             for reduction in [&sparse, &symbolic] {
                 assert_eq!(
                     reduction.partition.lookup(&valuation).ok(),
@@ -181,20 +231,46 @@ fn both_engines_give_the_same_partition_quotient_counts_and_errors() {
         }
         merging += usize::from((4..model.state_count()).contains(&sparse.quotient.state_count()));
     }
-    assert!(merging > 100 && refused > 20, "the programs are too tame: {merging} merge, {refused} fail");
+    assert!(
+        merging > 100 && refused > 20,
+        "the programs are too tame: {merging} merge, {refused} fail"
+    );
 }
 
 #[test]
 fn a_hundred_sensors_are_counted_exactly_and_reduced_by_the_engine_that_auto_picks() {
-    let source = Source::open(in_checkout("data/wsn_100.prism"), &LoadOptions::default(), &CONTEXT).unwrap();
-    assert_eq!(source.size(Engine::Auto, &CONTEXT).unwrap().states.to_string(), (1u128 << 100).to_string());
+    let source = Source::open(
+        in_checkout("data/wsn_100.prism"),
+        &LoadOptions::default(),
+        &CONTEXT,
+    )
+    .unwrap();
+    assert_eq!(
+        source
+            .size(Engine::Auto, &CONTEXT)
+            .unwrap()
+            .states
+            .to_string(),
+        (1u128 << 100).to_string()
+    );
     let reduction = reduce(&source, &options(Mode::Both, Engine::Auto), &CONTEXT).unwrap();
-    assert_eq!((reduction.report.engine, reduction.quotient.state_count()), (Engine::Symbolic, 101));
+    assert_eq!(
+        (reduction.report.engine, reduction.quotient.state_count()),
+        (Engine::Symbolic, 101)
+    );
     let block = |failed: &dyn Fn(u32) -> bool| {
-        let sensors: String = (1..=100).map(|sensor| format!(",f{sensor}={}", failed(sensor))).collect();
-        reduction.partition.lookup(&format!("g=false{sensors}")).unwrap()
+        let sensors: String = (1..=100)
+            .map(|sensor| format!(",f{sensor}={}", failed(sensor)))
+            .collect();
+        reduction
+            .partition
+            .lookup(&format!("g=false{sensors}"))
+            .unwrap()
     };
-    assert_eq!(block(&|sensor| sensor <= 50), block(&|sensor| sensor % 2 == 0));
+    assert_eq!(
+        block(&|sensor| sensor <= 50),
+        block(&|sensor| sensor % 2 == 0)
+    );
     assert_ne!(block(&|sensor| sensor <= 50), block(&|sensor| sensor <= 51));
 }
 
@@ -218,10 +294,30 @@ fn huge_ranges_cost_only_the_values_that_are_reached() {
 fn wide_variables_stall_neither_engine() {
     for (variables, command, start, states) in [
         ("x : [0..1000000];", "x<1000000 -> (x'=x+1000)", "x=0", 1001),
-        ("x : [-9..1000000];", "x>0 -> (x'=x-1000)", "x=1000000", 1001),
-        ("x : [0..30000]; y : [0..30000];", "true -> true", "x=5 & y=x", 1),
-        ("x : [0..1000000000]; y : [0..1000000000];", "true -> true", "y=x+1 & y=5", 1),
-        ("x : [-70..5000]; y : [0..2];", "true -> true", "x>-3 & x<=1234 & y!=1 & 1/(x+70)>0", 2 * 1237),
+        (
+            "x : [-9..1000000];",
+            "x>0 -> (x'=x-1000)",
+            "x=1000000",
+            1001,
+        ),
+        (
+            "x : [0..30000]; y : [0..30000];",
+            "true -> true",
+            "x=5 & y=x",
+            1,
+        ),
+        (
+            "x : [0..1000000000]; y : [0..1000000000];",
+            "true -> true",
+            "y=x+1 & y=5",
+            1,
+        ),
+        (
+            "x : [-70..5000]; y : [0..2];",
+            "true -> true",
+            "x>-3 & x<=1234 & y!=1 & 1/(x+70)>0",
+            2 * 1237,
+        ),
         (
             "x : [0..1000]; y : [0..1000]; z : [0..1000];",
             "x*y*z<8 -> (x'=x+1)&(y'=y+1)&(z'=z+1)",
@@ -229,14 +325,25 @@ fn wide_variables_stall_neither_engine() {
             3,
         ),
     ] {
-        let source = parse(&format!("module m {variables} [] {command}; endmodule init {start} endinit"));
+        let source = parse(&format!(
+            "module m {variables} [] {command}; endmodule init {start} endinit"
+        ));
         for engine in ENGINES {
-            assert_eq!(source.size(engine, &CONTEXT).unwrap().states.to_u64(), Some(states), "{start}");
+            assert_eq!(
+                source.size(engine, &CONTEXT).unwrap().states.to_u64(),
+                Some(states),
+                "{start}"
+            );
         }
     }
     let flags: String = (0..60).map(|i| format!("b{i} : bool; ")).collect();
-    let source = parse(&format!("module m t : [0..100000]; {flags} endmodule init t=0 endinit"));
-    assert_eq!(source.size(Engine::Auto, &CONTEXT).unwrap().states.to_u64(), Some(1 << 60));
+    let source = parse(&format!(
+        "module m t : [0..100000]; {flags} endmodule init t=0 endinit"
+    ));
+    assert_eq!(
+        source.size(Engine::Auto, &CONTEXT).unwrap().states.to_u64(),
+        Some(1 << 60)
+    );
 }
 
 #[test]
@@ -245,9 +352,15 @@ fn a_long_chain_splits_into_single_states() {
         let source = parse(&format!(
             "module m x : [0..3000]; [] true -> (x'=mod(x+1, 3001)); endmodule label \"l\" = {label};"
         ));
-        for (engine, mode) in ENGINES.into_iter().flat_map(|engine| MODES.map(|mode| (engine, mode))) {
+        for (engine, mode) in ENGINES
+            .into_iter()
+            .flat_map(|engine| MODES.map(|mode| (engine, mode)))
+        {
             assert_eq!(
-                reduce(&source, &options(mode, engine), &CONTEXT).unwrap().quotient.state_count(),
+                reduce(&source, &options(mode, engine), &CONTEXT)
+                    .unwrap()
+                    .quotient
+                    .state_count(),
                 3001
             );
         }

@@ -19,12 +19,16 @@ fn merged<R: AsRef<[S]>, S: AsRef<str>>(first: &[R], second: &[R]) -> ([bool; 3]
         }
     }
     for sink in 0..first[0].as_ref().len() as u32 {
-        builder.state(StateId(2 + sink)).label(&format!("sink{sink}"));
+        builder
+            .state(StateId(2 + sink))
+            .label(&format!("sink{sink}"));
     }
     let model = builder.build(&CONTEXT).unwrap();
     let reductions = MODES.map(|mode| reduce_model(&model, mode));
     (
-        reductions.each_ref().map(|reduction| blocks(&model, reduction)[1] == 0),
+        reductions
+            .each_ref()
+            .map(|reduction| blocks(&model, reduction)[1] == 0),
         reductions.iter().all(|r| r.report.minimal),
     )
 }
@@ -32,7 +36,10 @@ fn merged<R: AsRef<[S]>, S: AsRef<str>>(first: &[R], second: &[R]) -> ([bool; 3]
 #[test]
 fn the_papers_s_pair_differs_in_every_mode() {
     let a = ["[0.3,0.7]", "[0,1]"];
-    assert_eq!(merged(&[a, ["[0,1]", "[0.2,0.6]"]], &[a, ["[0,1]", "[0.7,0.8]"]]), ([false; 3], true));
+    assert_eq!(
+        merged(&[a, ["[0,1]", "[0.2,0.6]"]], &[a, ["[0,1]", "[0.7,0.8]"]]),
+        ([false; 3], true)
+    );
 }
 
 #[test]
@@ -54,22 +61,35 @@ fn the_papers_u_pair_is_equal_only_competitively() {
 #[test]
 fn a_choice_that_can_avoid_a_block_covers_one_that_does() {
     let wide = ["[0,1]", "[0,1]", "[0,0.5]"];
-    assert_eq!(merged(&[wide], &[wide, ["[0.2,0.4]", "[0,1]", "0"]]), ([true, false, false], true));
+    assert_eq!(
+        merged(&[wide], &[wide, ["[0.2,0.4]", "[0,1]", "0"]]),
+        ([true, false, false], true)
+    );
 }
 
 #[test]
 fn the_whole_simplex_has_the_hull_of_its_corners() {
-    assert_eq!(merged(&[["[0,1]", "[0,1]"]], &[["1", "0"], ["0", "1"]]), ([true, false, false], true));
+    assert_eq!(
+        merged(&[["[0,1]", "[0,1]"]], &[["1", "0"], ["0", "1"]]),
+        ([true, false, false], true)
+    );
 }
 
 fn wide_row(first: &str) -> Vec<String> {
-    [first].into_iter().chain(["[1/80,3/80]"; 39]).map(String::from).collect()
+    [first]
+        .into_iter()
+        .chain(["[1/80,3/80]"; 39])
+        .map(String::from)
+        .collect()
 }
 
 #[test]
 fn a_wide_choice_cut_in_two_has_the_same_hull() {
     let halves = [wide_row("[1/80,2/80]"), wide_row("[2/80,3/80]")];
-    assert_eq!(merged(&[wide_row("[1/80,3/80]")], &halves), ([true, false, false], true));
+    assert_eq!(
+        merged(&[wide_row("[1/80,3/80]")], &halves),
+        ([true, false, false], true)
+    );
 }
 
 #[test]
@@ -83,11 +103,15 @@ fn states_that_are_too_costly_to_compare_stay_apart_and_the_report_says_so() {
 #[test]
 fn stored_cases_with_misses_down_to_1e_20_give_their_whole_partitions() {
     let expected = std::fs::read(in_checkout("tests/data/geometry/expected.json")).unwrap();
-    let expected: BTreeMap<String, BTreeMap<String, Vec<usize>>> = serde_json::from_slice(&expected).unwrap();
+    let expected: BTreeMap<String, BTreeMap<String, Vec<usize>>> =
+        serde_json::from_slice(&expected).unwrap();
     assert_eq!(expected.len(), 60);
     for (name, modes) in expected {
-        let source =
-            Source::open(in_checkout("tests/data/geometry").join(&name), &LoadOptions::default(), &CONTEXT);
+        let source = Source::open(
+            in_checkout("tests/data/geometry").join(&name),
+            &LoadOptions::default(),
+            &CONTEXT,
+        );
         let model = source.unwrap().build(&CONTEXT).unwrap();
         for (mode, partition) in modes {
             assert_eq!(
@@ -101,16 +125,31 @@ fn stored_cases_with_misses_down_to_1e_20_give_their_whole_partitions() {
 
 #[test]
 fn the_cache_saves_work_on_a_fleet_and_changes_no_result() {
-    let source = Source::open(in_checkout("data/fleet_2.prism"), &LoadOptions::default(), &CONTEXT).unwrap();
-    for (mode, size) in [(Mode::Cooperative, 168), (Mode::Competitive, 168), (Mode::Both, 540)] {
+    let source = Source::open(
+        in_checkout("data/fleet_2.prism"),
+        &LoadOptions::default(),
+        &CONTEXT,
+    )
+    .unwrap();
+    for (mode, size) in [
+        (Mode::Cooperative, 168),
+        (Mode::Competitive, 168),
+        (Mode::Both, 540),
+    ] {
         let [with, without] = [true, false].map(|cache| {
             let mut options = options(mode, Engine::Symbolic);
             options.shape_cache = cache;
             reduce(&source, &options, &CONTEXT).unwrap().report
         });
-        assert_eq!((with.quotient.states, &with.quotient), (size, &without.quotient));
+        assert_eq!(
+            (with.quotient.states, &with.quotient),
+            (size, &without.quotient)
+        );
         assert_eq!(without.shapes.cache_hits, 0);
-        assert_eq!(with.shapes.solved + with.shapes.cache_hits, without.shapes.solved);
+        assert_eq!(
+            with.shapes.solved + with.shapes.cache_hits,
+            without.shapes.solved
+        );
         assert!(with.shapes.cache_hits > 10 * with.shapes.solved);
     }
 }

@@ -8,14 +8,21 @@ fn with_walk() -> Scratch {
         "m.prism",
         "dtmc const int N; module m x : [0..9]; [] x<N -> 0.5:(x'=x+1) + 0.5:(x'=9); [] x>=N -> true; endmodule",
     );
-    scratch.write("p.pctl", "\"one\": P=? [ F x=1 ];\n\"two\": P=? [ F x=2 ];\n");
+    scratch.write(
+        "p.pctl",
+        "\"one\": P=? [ F x=1 ];\n\"two\": P=? [ F x=2 ];\n",
+    );
     scratch
 }
 
 #[test]
 fn a_model_without_a_command_is_counted_or_checked() {
     let scratch = with_walk();
-    for line in ["m.prism -const N=3", "-const N=3 m.prism", "info m.prism -cN=3"] {
+    for line in [
+        "m.prism -const N=3",
+        "-const N=3 m.prism",
+        "info m.prism -cN=3",
+    ] {
         assert_eq!(scratch.json(line)["input"]["states"], "5", "{line}");
     }
     for switch in ["-pf", "-pctl", "-prop", "--prop"] {
@@ -29,8 +36,11 @@ fn a_model_and_a_file_of_properties_are_checked() {
     let scratch = with_walk();
     for (picked, expected) in [("", &[0.5, 0.25][..]), ("-prop two", &[0.25])] {
         let report = scratch.json(&format!("m.prism p.pctl -const N=3 {picked}"));
-        let values =
-            report["results"].as_array().unwrap().iter().map(|result| result["value"].as_f64().unwrap());
+        let values = report["results"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|result| result["value"].as_f64().unwrap());
         assert_eq!(values.collect::<Vec<_>>(), expected);
     }
 }
@@ -58,9 +68,24 @@ fn a_range_of_constants_gets_a_plan_that_runs_it() {
         let output = scratch.run(&format!("reduce m.prism -c N={range}"));
         crate::support::assert_failed(&output, 2, &["imdpmin sweep"]);
         let message = crate::support::stderr(&output);
-        scratch.write("plan.toml", message[message.find("[[model]]").unwrap()..].replace("MODEL", "m.prism"));
-        assert_eq!(scratch.ok("sweep plan.toml --out results --dry-run").lines().count(), jobs);
+        scratch.write(
+            "plan.toml",
+            message[message.find("[[model]]").unwrap()..].replace("MODEL", "m.prism"),
+        );
+        assert_eq!(
+            scratch
+                .ok("sweep plan.toml --out results --dry-run")
+                .lines()
+                .count(),
+            jobs
+        );
     }
-    scratch.refused("info m.prism -const p=0.1:0.1:0.3", &["p = [0.1, 0.2, 0.3]"]);
-    assert_eq!(scratch.json("info m.prism -c 'N=true?3:1'")["input"]["states"], "5");
+    scratch.refused(
+        "info m.prism -const p=0.1:0.1:0.3",
+        &["p = [0.1, 0.2, 0.3]"],
+    );
+    assert_eq!(
+        scratch.json("info m.prism -c 'N=true?3:1'")["input"]["states"],
+        "5"
+    );
 }

@@ -6,23 +6,50 @@ use crate::support::{Scratch, assert_failed, stderr};
 fn absurd_nesting_and_size_are_refused_and_what_is_within_the_limits_runs() {
     let scratch = Scratch::new();
     let chain = |count: usize, body: &str| -> String {
-        let definition =
-            |i: usize| format!("formula f{} = {};\n", i + 1, body.replace('F', &format!("f{i}")));
+        let definition = |i: usize| {
+            format!(
+                "formula f{} = {};\n",
+                i + 1,
+                body.replace('F', &format!("f{i}"))
+            )
+        };
         format!(
             "formula f0 = x; {} label \"l\" = f{count} > 0;",
             (0..count).map(definition).collect::<String>()
         )
     };
-    let brackets = |count| format!("label \"l\" = {}x{} > 0;", "(1+".repeat(count), ")".repeat(count));
-    let booleans = |count| (0..count).map(|i| format!("global b{i} : bool;")).collect::<String>();
+    let brackets = |count| {
+        format!(
+            "label \"l\" = {}x{} > 0;",
+            "(1+".repeat(count),
+            ")".repeat(count)
+        )
+    };
+    let booleans = |count| {
+        (0..count)
+            .map(|i| format!("global b{i} : bool;"))
+            .collect::<String>()
+    };
     let model = |rest: &str| {
-        scratch.write("m.prism", format!("module m x : [0..1]; [] true -> (x'=1-x); endmodule {rest}"))
+        scratch.write(
+            "m.prism",
+            format!("module m x : [0..1]; [] true -> (x'=1-x); endmodule {rest}"),
+        )
     };
     for (rest, cause) in [
         (brackets(100_000), "limit of 500 levels"),
-        (format!("label \"l\" = {}true;", "!".repeat(100_000)), "limit of 500 levels"),
-        (format!("label \"l\" = {}x=0;", "x=0 => ".repeat(100_000)), "limit of 500 levels"),
-        (format!("system {}m endsystem", "(".repeat(100_000)), "limit of 500 levels"),
+        (
+            format!("label \"l\" = {}true;", "!".repeat(100_000)),
+            "limit of 500 levels",
+        ),
+        (
+            format!("label \"l\" = {}x=0;", "x=0 => ".repeat(100_000)),
+            "limit of 500 levels",
+        ),
+        (
+            format!("system {}m endsystem", "(".repeat(100_000)),
+            "limit of 500 levels",
+        ),
         ("system \"a\" \"a\" endsystem".to_owned(), "cycle"),
         (chain(5_000, "F+1"), "a depth of 2000"),
         (chain(60, "F+F"), "4000000 terms"),
@@ -34,7 +61,10 @@ fn absurd_nesting_and_size_are_refused_and_what_is_within_the_limits_runs() {
     for rest in [brackets(490), chain(900, "F+1"), booleans(16_000)] {
         model(&rest);
         for engine in ["sparse", "symbolic"] {
-            assert_eq!(scratch.json(&format!("reduce m.prism --engine {engine}"))["input"]["states"], "2");
+            assert_eq!(
+                scratch.json(&format!("reduce m.prism --engine {engine}"))["input"]["states"],
+                "2"
+            );
         }
     }
 }
@@ -42,12 +72,18 @@ fn absurd_nesting_and_size_are_refused_and_what_is_within_the_limits_runs() {
 #[test]
 fn a_state_with_too_many_successors_is_a_resource_error() {
     let scratch = Scratch::new();
-    let copies: String = (1..40).map(|i| format!("module m{i} = m[x=x{i}] endmodule\n")).collect();
+    let copies: String = (1..40)
+        .map(|i| format!("module m{i} = m[x=x{i}] endmodule\n"))
+        .collect();
     scratch.write(
         "m.prism",
         format!("module m x : bool; [a] true -> 0.5:(x'=true) + 0.5:true; endmodule\n{copies}"),
     );
-    assert_failed(&scratch.run("reduce m.prism --engine sparse"), 3, &["successors"]);
+    assert_failed(
+        &scratch.run("reduce m.prism --engine sparse"),
+        3,
+        &["successors"],
+    );
 }
 
 #[test]
@@ -61,7 +97,8 @@ fn a_store_larger_than_the_memory_limit_gives_the_same_quotient() {
 
 #[test]
 fn diagrams_that_outgrow_the_memory_limit_give_status_3_and_advice() {
-    let output = Scratch::new().run("reduce data/csma_n8_k1.prism --engine symbolic --memory-limit 2M");
+    let output =
+        Scratch::new().run("reduce data/csma_n8_k1.prism --engine symbolic --memory-limit 2M");
     assert_failed(&output, 3, &["outgrew", "--memory-limit"]);
 }
 
@@ -72,7 +109,10 @@ fn address_space_limits_are_lived_within_or_reported() {
     for engine in ["sparse", "symbolic"] {
         let run = |kilobytes: u32, model: &str| {
             let line = format!("reduce data/{model}.prism --threads 2 --engine {engine}");
-            scratch.command(&format!("ulimit -v {kilobytes}"), &line).output().unwrap()
+            scratch
+                .command(&format!("ulimit -v {kilobytes}"), &line)
+                .output()
+                .unwrap()
         };
         let output = run(400_000, "csma_n4_k1");
         assert!(output.status.success(), "{}", stderr(&output));
@@ -85,8 +125,12 @@ fn a_full_disk_gives_status_3_and_leaves_the_older_file() {
     let scratch = Scratch::new();
     scratch.write("q.drn", "older");
     for options in ["-o q.drn", "--engine sparse --memory-limit 1M"] {
-        let output =
-            scratch.command("ulimit -f 64", &format!("reduce data/csma_n4_k2.prism {options}")).output();
+        let output = scratch
+            .command(
+                "ulimit -f 64",
+                &format!("reduce data/csma_n4_k2.prism {options}"),
+            )
+            .output();
         assert_failed(&output.unwrap(), 3, &["ulimit -f"]);
     }
     assert_eq!(scratch.read("q.drn"), b"older");

@@ -8,11 +8,18 @@ use crate::reference::{self, Choice, Q, State};
 use crate::support::{CONTEXT, MODES, Scratch, blocks, options};
 
 fn feasible(choice: &Choice) -> bool {
-    let (lower, upper) =
-        choice.row.iter().fold((Q::zero(), Q::zero()), |(a, b), (_, lo, hi)| (a + lo, b + hi));
+    let (lower, upper) = choice
+        .row
+        .iter()
+        .fold((Q::zero(), Q::zero()), |(a, b), (_, lo, hi)| {
+            (a + lo, b + hi)
+        });
     lower <= 1.into()
         && upper >= 1.into()
-        && choice.row.iter().all(|(_, lo, hi)| Q::zero() <= *lo && lo <= hi)
+        && choice
+            .row
+            .iter()
+            .all(|(_, lo, hi)| Q::zero() <= *lo && lo <= hi)
 }
 
 fn random_choice(random: &mut Rng, targets: &[usize]) -> Choice {
@@ -28,7 +35,11 @@ fn random_choice(random: &mut Rng, targets: &[usize]) -> Choice {
         };
         let row = targets.iter().map(entry).collect();
         let action = ["a", "b"][random.usize(..2)].to_owned();
-        let choice = Choice { action, reward: i128::from(random.u8(..8) == 0).into(), row };
+        let choice = Choice {
+            action,
+            reward: i128::from(random.u8(..8) == 0).into(),
+            row,
+        };
         if feasible(&choice) {
             return choice;
         }
@@ -37,16 +48,33 @@ fn random_choice(random: &mut Rng, targets: &[usize]) -> Choice {
 
 /// A change that keeps the state's behaviour in some modes, or misses by a little.
 fn vary(random: &mut Rng, state: &mut State) {
-    let (index, other) =
-        (random.usize(..state.choices.len()), random.choice(&state.choices).unwrap().clone());
+    let (index, other) = (
+        random.usize(..state.choices.len()),
+        random.choice(&state.choices).unwrap().clone(),
+    );
     let mut copy = state.choices[index].clone();
-    if copy.row.iter().all(|&(_, lo, hi)| lo.is_zero() && hi == 1.into()) {
+    if copy
+        .row
+        .iter()
+        .all(|&(_, lo, hi)| lo.is_zero() && hi == 1.into())
+    {
         // The whole simplex, as its corners.
         let corner = |chosen: usize| {
-            let row = copy.row.iter().enumerate().map(|(i, entry)| (entry.0, i128::from(i == chosen)));
-            Choice { row: row.map(|(target, p)| (target, p.into(), p.into())).collect(), ..copy.clone() }
+            let row = copy
+                .row
+                .iter()
+                .enumerate()
+                .map(|(i, entry)| (entry.0, i128::from(i == chosen)));
+            Choice {
+                row: row
+                    .map(|(target, p)| (target, p.into(), p.into()))
+                    .collect(),
+                ..copy.clone()
+            }
         };
-        state.choices.splice(index..=index, (0..copy.row.len()).map(corner));
+        state
+            .choices
+            .splice(index..=index, (0..copy.row.len()).map(corner));
         return;
     }
     let entry = random.usize(..copy.row.len());
@@ -80,17 +108,26 @@ fn random_states(random: &mut Rng) -> Vec<State> {
     let families = random.usize(3..=5);
     let mut states = Vec::new();
     for family in 0..families {
-        let targets: Vec<usize> = (0..random.usize(2..=4)).map(|_| random.usize(..families)).collect();
+        let targets: Vec<usize> = (0..random.usize(2..=4))
+            .map(|_| random.usize(..families))
+            .collect();
         let original = State {
             labels: Vec::from_iter((family < 3).then(|| format!("g{family}"))),
             reward: i128::from(random.u8(..6) == 0).into(),
-            choices: (0..random.usize(1..=2)).map(|_| random_choice(random, &targets)).collect(),
+            choices: (0..random.usize(1..=2))
+                .map(|_| random_choice(random, &targets))
+                .collect(),
         };
         for _ in 0..COPIES {
             let mut state = original.clone();
             (0..random.usize(..2)).for_each(|_| vary(random, &mut state));
             for entry in state.choices.iter_mut().flat_map(|choice| &mut choice.row) {
-                entry.0 = entry.0 * COPIES + if random.u8(..8) == 0 { random.usize(..COPIES) } else { 0 };
+                entry.0 = entry.0 * COPIES
+                    + if random.u8(..8) == 0 {
+                        random.usize(..COPIES)
+                    } else {
+                        0
+                    };
             }
             random.shuffle(&mut state.choices);
             states.push(state);
@@ -103,14 +140,25 @@ fn build(states: &[State]) -> Model {
     let number = |value: &Q| value.to_string().parse().unwrap();
     let mut builder = ModelBuilder::new();
     for (state, id) in states.iter().zip(0..) {
-        let built = builder.state(StateId(id)).reward("r", number(&state.reward));
+        let built = builder
+            .state(StateId(id))
+            .reward("r", number(&state.reward));
         for label in &state.labels {
             built.label(label);
         }
         for choice in &state.choices {
-            let built = built.choice().action(&choice.action).reward("r", number(&choice.reward));
+            let built = built
+                .choice()
+                .action(&choice.action)
+                .reward("r", number(&choice.reward));
             for (target, lo, hi) in &choice.row {
-                built.to(StateId(*target as u32), Interval { lo: number(lo), hi: number(hi) });
+                built.to(
+                    StateId(*target as u32),
+                    Interval {
+                        lo: number(lo),
+                        hi: number(hi),
+                    },
+                );
             }
         }
     }
@@ -130,25 +178,47 @@ fn partitions_are_the_references_and_written_quotients_are_minimal_and_bisimilar
             let reduction = reduce(&model.clone().into(), &options, &CONTEXT).unwrap();
             assert!(reduction.report.minimal);
 
-            reduction.quotient.write(scratch.path("q.drn"), None, &CONTEXT).unwrap();
-            let written = Source::open(scratch.path("q.drn"), &LoadOptions::default(), &CONTEXT).unwrap();
+            reduction
+                .quotient
+                .write(scratch.path("q.drn"), None, &CONTEXT)
+                .unwrap();
+            let written =
+                Source::open(scratch.path("q.drn"), &LoadOptions::default(), &CONTEXT).unwrap();
             let quotient = written.build(&CONTEXT).unwrap();
             assert_eq!(
-                reduce(&written, &options, &CONTEXT).unwrap().quotient.state_count(),
+                reduce(&written, &options, &CONTEXT)
+                    .unwrap()
+                    .quotient
+                    .state_count(),
                 quotient.state_count()
             );
 
-            let union = [states.clone(), reference::states_of(&quotient, states.len())].concat();
+            let union = [
+                states.clone(),
+                reference::states_of(&quotient, states.len()),
+            ]
+            .concat();
             let expected = reference::partition(&union, mode, keep_actions);
-            assert_eq!(blocks(&model, &reduction), expected[..states.len()], "seed {seed}, {mode}");
+            assert_eq!(
+                blocks(&model, &reduction),
+                expected[..states.len()],
+                "seed {seed}, {mode}"
+            );
             for state in model.states() {
                 let image = states.len() + reduction.partition.block(state).unwrap().index();
-                assert_eq!(expected[state.index()], expected[image], "seed {seed}, {mode}, state {state}");
+                assert_eq!(
+                    expected[state.index()],
+                    expected[image],
+                    "seed {seed}, {mode}, state {state}"
+                );
             }
             blocks(&model, &reduction)
         });
         modes_differ[0] += usize::from(found[0] != found[2]);
         modes_differ[1] += usize::from(found[1] != found[2]);
     }
-    assert!(modes_differ.iter().all(|&count| count >= 10), "the models are too tame: {modes_differ:?}");
+    assert!(
+        modes_differ.iter().all(|&count| count >= 10),
+        "the models are too tame: {modes_differ:?}"
+    );
 }

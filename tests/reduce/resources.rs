@@ -14,11 +14,19 @@ const GRID: &str = "mdp const int N; module m x : [0..N]; y : [0..N];
 
 /// How a command ended, and the most MiB of private memory that it was seen to hold.
 fn watched(scratch: &Scratch, line: &str) -> (Output, u64) {
-    let mut child = scratch.command("", line).stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut child = scratch
+        .command("", line)
+        .stdout(Stdio::null())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
     let mut peak = 0;
     while child.try_wait().unwrap().is_none() {
-        let status = std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap_or_default();
-        let held = status.lines().find_map(|line| line.strip_prefix("RssAnon:")?.split_whitespace().next());
+        let status =
+            std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap_or_default();
+        let held = status
+            .lines()
+            .find_map(|line| line.strip_prefix("RssAnon:")?.split_whitespace().next());
         peak = peak.max(held.map_or(0, |kilobytes| kilobytes.parse::<u64>().unwrap() >> 10));
         std::thread::sleep(Duration::from_millis(1));
     }
@@ -29,8 +37,13 @@ fn watched(scratch: &Scratch, line: &str) -> (Output, u64) {
 fn what_cannot_spill_ends_the_job_at_the_memory_limit() {
     let scratch = Scratch::new();
     scratch.write("grid.prism", GRID);
-    let commands: String = (0..200_000).map(|i| format!("[] x={i} -> (x'={i}+1);\n")).collect();
-    scratch.write("long.prism", format!("module m x : [0..200000];\n{commands}endmodule"));
+    let commands: String = (0..200_000)
+        .map(|i| format!("[] x={i} -> (x'={i}+1);\n"))
+        .collect();
+    scratch.write(
+        "long.prism",
+        format!("module m x : [0..200000];\n{commands}endmodule"),
+    );
     let mut member = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
     member.write_all(&vec![b'x'; 1 << 20]).unwrap();
     scratch.write("line.drn.gz", member.finish().unwrap().repeat(200));
@@ -46,32 +59,56 @@ fn what_cannot_spill_ends_the_job_at_the_memory_limit() {
         assert!(peak <= 48, "{line}: {peak} MiB");
     }
     let (output, peak) = watched(&scratch, "info line.drn.gz --memory-limit 32M");
-    assert!(matches!(output.status.code(), Some(2 | 3)) && peak <= 64, "{peak} MiB: {}", stderr(&output));
-    assert_eq!(scratch.files(), ["data", "grid.prism", "line.drn.gz", "long.prism"]);
+    assert!(
+        matches!(output.status.code(), Some(2 | 3)) && peak <= 64,
+        "{peak} MiB: {}",
+        stderr(&output)
+    );
+    assert_eq!(
+        scratch.files(),
+        ["data", "grid.prism", "line.drn.gz", "long.prism"]
+    );
 }
 
 #[test]
 fn what_can_spill_succeeds_within_the_memory_limit() {
     let scratch = Scratch::new();
     scratch.write("grid.prism", GRID);
-    let (output, peak) = watched(&scratch, "reduce grid.prism -c N=1000 --memory-limit 40M --threads 2");
-    assert!(output.status.success() && peak < 40, "{peak} MiB: {}", stderr(&output));
+    let (output, peak) = watched(
+        &scratch,
+        "reduce grid.prism -c N=1000 --memory-limit 40M --threads 2",
+    );
+    assert!(
+        output.status.success() && peak < 40,
+        "{peak} MiB: {}",
+        stderr(&output)
+    );
 }
 
 #[test]
 fn the_variable_that_keeps_growing_is_named_whatever_runs_out() {
     let scratch = Scratch::new();
     let model = |update: &str| {
-        scratch.write("m.prism", format!("mdp module m k : int; x : int; [] true -> {update}; endmodule"));
+        scratch.write(
+            "m.prism",
+            format!("mdp module m k : int; x : int; [] true -> {update}; endmodule"),
+        );
     };
     let run = |limits: &str, options: &str| {
-        scratch.command(limits, &format!("reduce m.prism --threads 1 {options}")).output().unwrap()
+        scratch
+            .command(limits, &format!("reduce m.prism --threads 1 {options}"))
+            .output()
+            .unwrap()
     };
     model("[0.4,0.6]:(x'=x+1) + [0.4,0.6]:(k'=1-k)");
     let output = run("ulimit -f 4096", "--memory-limit 32M");
     assert_failed(&output, 3, &["`x` keeps growing", "ulimit -f"]);
     assert!(!stderr(&output).contains("`k`"));
-    assert_failed(&run("ulimit -v 150000 -f 4096", "--engine sparse"), 3, &["`x` keeps growing"]);
+    assert_failed(
+        &run("ulimit -v 150000 -f 4096", "--engine sparse"),
+        3,
+        &["`x` keeps growing"],
+    );
     // Each state has its own probabilities, which fill the heap.
     model("1/(2-x):(x'=x-1) + 1-1/(2-x):true");
     assert_failed(
@@ -99,14 +136,26 @@ fn a_program_that_is_too_large_to_list_is_refused_with_its_count() {
 fn the_advice_names_the_limit_that_was_met() {
     let scratch = Scratch::new();
     for (limits, line, advice) in [
-        ("ulimit -v 300000", "info data/courier.prism --threads 100", "ulimit -v"),
+        (
+            "ulimit -v 300000",
+            "info data/courier.prism --threads 100",
+            "ulimit -v",
+        ),
         (
             "ulimit -d 100000",
             "info data/csma_n8_k1.prism --threads 1 --engine sparse --memory-limit 4G",
             "ulimit -d",
         ),
-        ("ulimit -n 7", "convert data/courier.prism -o m.tra", "ulimit -n"),
+        (
+            "ulimit -n 7",
+            "convert data/courier.prism -o m.tra",
+            "ulimit -n",
+        ),
     ] {
-        assert_failed(&scratch.command(limits, line).output().unwrap(), 3, &[advice]);
+        assert_failed(
+            &scratch.command(limits, line).output().unwrap(),
+            3,
+            &[advice],
+        );
     }
 }

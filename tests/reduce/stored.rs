@@ -11,20 +11,33 @@ fn open(path: std::path::PathBuf) -> imdpmin::Result<imdpmin::Model> {
 #[test]
 fn version_1_stores_open_whole() {
     let model = open(in_checkout("data/courier.prism")).unwrap();
-    assert_eq!(dump(&open(in_checkout("tests/data/stored/v1-model.ims")).unwrap()), dump(&model));
+    assert_eq!(
+        dump(&open(in_checkout("tests/data/stored/v1-model.ims")).unwrap()),
+        dump(&model)
+    );
     let quotient = open(in_checkout("tests/data/stored/v1-quotient.ims")).unwrap();
     let mode = imdpmin::Mode::Competitive;
-    assert_eq!(dump(&quotient), dump(&crate::support::reduce_model(&model, mode).quotient));
-    assert_eq!((quotient.quotient_mode(), quotient.reward_names()), (Some(mode), model.reward_names()));
+    assert_eq!(
+        dump(&quotient),
+        dump(&crate::support::reduce_model(&model, mode).quotient)
+    );
+    assert_eq!(
+        (quotient.quotient_mode(), quotient.reward_names()),
+        (Some(mode), model.reward_names())
+    );
 }
 
 #[test]
 fn version_1_partitions_open_whole() {
     for name in ["v1-table.imp", "v1-diagram.imp"] {
-        let partition = Partition::open(in_checkout("tests/data/stored").join(name), &CONTEXT).unwrap();
+        let partition =
+            Partition::open(in_checkout("tests/data/stored").join(name), &CONTEXT).unwrap();
         let blocks = [0, 1, 2, 3, 4].map(|s| partition.lookup(&format!("s={s}")).unwrap());
         assert_eq!(blocks, [0, 1, 1, 2, 3].map(BlockId));
-        assert_eq!(partition.block(StateId(3)), (name == "v1-table.imp").then_some(BlockId(3)));
+        assert_eq!(
+            partition.block(StateId(3)),
+            (name == "v1-table.imp").then_some(BlockId(3))
+        );
     }
 }
 

@@ -4,7 +4,9 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 use std::sync::LazyLock;
 
-use imdpmin::{Context, Engine, LoadOptions, Mode, Model, ReduceOptions, Reduction, Resources, Source};
+use imdpmin::{
+    Context, Engine, LoadOptions, Mode, Model, ReduceOptions, Reduction, Resources, Source,
+};
 
 pub const MODES: [Mode; 3] = [Mode::Cooperative, Mode::Competitive, Mode::Both];
 pub const ENGINES: [Engine; 2] = [Engine::Sparse, Engine::Symbolic];
@@ -30,7 +32,12 @@ pub fn options(mode: Mode, engine: Engine) -> ReduceOptions {
 }
 
 pub fn reduce_model(model: &Model, mode: Mode) -> Reduction {
-    imdpmin::reduce(&model.clone().into(), &options(mode, Engine::Sparse), &CONTEXT).unwrap()
+    imdpmin::reduce(
+        &model.clone().into(),
+        &options(mode, Engine::Sparse),
+        &CONTEXT,
+    )
+    .unwrap()
 }
 
 /// Names each item by the order in which its value first appears.
@@ -44,18 +51,29 @@ pub fn normalised<T: Eq + Hash>(items: impl IntoIterator<Item = T>) -> Vec<usize
 }
 
 pub fn blocks(model: &Model, reduction: &Reduction) -> Vec<usize> {
-    normalised(model.states().map(|state| reduction.partition.block(state).unwrap()))
+    normalised(
+        model
+            .states()
+            .map(|state| reduction.partition.block(state).unwrap()),
+    )
 }
 
 /// Everything about a model, one line for each state.
 pub fn dump(model: &Model) -> Vec<String> {
     let line = |state| {
-        let choices: Vec<_> =
-            model.choices(state).map(|c| (c.action(), c.rewards(), c.transitions())).collect();
-        let (labels, valuation): (Vec<_>, Vec<_>) =
-            (model.labels(state).collect(), model.valuation(state).collect());
+        let choices: Vec<_> = model
+            .choices(state)
+            .map(|c| (c.action(), c.rewards(), c.transitions()))
+            .collect();
+        let (labels, valuation): (Vec<_>, Vec<_>) = (
+            model.labels(state).collect(),
+            model.valuation(state).collect(),
+        );
         let initial = model.initial_states().any(|other| other == state);
-        format!("{valuation:?} {initial} {labels:?} {:?} {choices:?}", model.state_rewards(state))
+        format!(
+            "{valuation:?} {initial} {labels:?} {:?} {choices:?}",
+            model.state_rewards(state)
+        )
     };
     model.states().map(line).collect()
 }
@@ -84,8 +102,9 @@ impl Scratch {
 
     pub fn files(&self) -> Vec<String> {
         let entries = std::fs::read_dir(self.0.path()).unwrap();
-        let mut names: Vec<_> =
-            entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+        let mut names: Vec<_> = entries
+            .map(|entry| entry.unwrap().file_name().into_string().unwrap())
+            .collect();
         names.sort();
         names
     }
@@ -93,7 +112,11 @@ impl Scratch {
     /// `line` is split as a shell would, after the shell commands in `limits`.
     pub fn command(&self, limits: &str, line: &str) -> Command {
         let mut command = Command::new("bash");
-        command.args(["-c", &format!("{limits}\nexec \"$0\" {line}"), env!("CARGO_BIN_EXE_imdpmin")]);
+        command.args([
+            "-c",
+            &format!("{limits}\nexec \"$0\" {line}"),
+            env!("CARGO_BIN_EXE_imdpmin"),
+        ]);
         command.current_dir(self.0.path());
         command
     }

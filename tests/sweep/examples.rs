@@ -13,7 +13,13 @@ fn example(arguments: &str) -> String {
 fn run_on(model: &str, command: &str, options: &[&str]) -> Value {
     let site = Site::new("");
     site.write("model.prism", model);
-    let printed = succeed(imdpmin().arg(command).arg(site.path("model.prism")).args(options).arg("--json"));
+    let printed = succeed(
+        imdpmin()
+            .arg(command)
+            .arg(site.path("model.prism"))
+            .args(options)
+            .arg("--json"),
+    );
     serde_json::from_str(&printed).unwrap()
 }
 
@@ -57,23 +63,45 @@ fn a_lone_node_without_retransmissions_cycles_through_four_states() {
 #[test]
 fn the_intervals_are_adjustable() {
     let csma = example("csma --nodes 2 --collisions 1 --send 1/3,0.5 --clash [0,1]");
-    for constant in ["send_lo = 1/3;", "send_hi = 0.5;", "clash_lo = 0;", "clash_hi = 1;"] {
+    for constant in [
+        "send_lo = 1/3;",
+        "send_hi = 0.5;",
+        "clash_lo = 0;",
+        "clash_hi = 1;",
+    ] {
         assert!(csma.contains(constant), "{constant}");
     }
     let wsn = example("wsn --sensors 1 --loss 0.25,0.75");
-    let properties = ["--prop", "Pminmin=? [ X \"all_failed\" ]", "--prop", "Pmaxmax=? [ X \"all_failed\" ]"];
+    let properties = [
+        "--prop",
+        "Pminmin=? [ X \"all_failed\" ]",
+        "--prop",
+        "Pmaxmax=? [ X \"all_failed\" ]",
+    ];
     let results = &run_on(&wsn, "check", &properties)["results"];
     for (at, expected) in [0.25, 0.75].into_iter().enumerate() {
-        assert!((results[at]["value"].as_f64().unwrap() - expected).abs() < 1e-9, "{results}");
+        assert!(
+            (results[at]["value"].as_f64().unwrap() - expected).abs() < 1e-9,
+            "{results}"
+        );
     }
 }
 
 #[test]
 fn impossible_parameters_are_refused() {
     for (arguments, cause) in [
-        ("csma --nodes 0 --collisions 1", "`nodes` must be a whole number from 1"),
-        ("csma --nodes 2 --collisions 64", "`collisions` must be a whole number from 0 to 20"),
-        ("csma --nodes 2 --collisions 1 --send 0.8,0.6", "0 <= LO <= HI <= 1"),
+        (
+            "csma --nodes 0 --collisions 1",
+            "`nodes` must be a whole number from 1",
+        ),
+        (
+            "csma --nodes 2 --collisions 64",
+            "`collisions` must be a whole number from 0 to 20",
+        ),
+        (
+            "csma --nodes 2 --collisions 1 --send 0.8,0.6",
+            "0 <= LO <= HI <= 1",
+        ),
         ("wsn --sensors 2 --loss 0.5,1.5", "0 <= LO <= HI <= 1"),
         ("wsn --sensors 2 --loss 0.5", "has no two ends"),
     ] {

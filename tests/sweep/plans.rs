@@ -34,10 +34,29 @@ fn grids_modes_and_engines_multiply_in_the_order_written() {
 fn the_shipped_plans_are_valid() {
     let site = Site::new("");
     let jobs = |plan: &str| {
-        succeed(imdpmin().arg("sweep").arg(checkout(plan)).arg("--out").arg(site.out("")).arg("--dry-run"))
+        succeed(
+            imdpmin()
+                .arg("sweep")
+                .arg(checkout(plan))
+                .arg("--out")
+                .arg(site.out(""))
+                .arg("--dry-run"),
+        )
     };
-    let papers_rows = [(2, 1), (2, 2), (2, 3), (3, 1), (3, 2), (3, 3), (4, 1), (4, 2), (5, 1)]
-        .map(|(nodes, collisions)| format!("CSMA/CD nodes={nodes} collisions={collisions} cooperative\n"));
+    let papers_rows = [
+        (2, 1),
+        (2, 2),
+        (2, 3),
+        (3, 1),
+        (3, 2),
+        (3, 3),
+        (4, 1),
+        (4, 2),
+        (5, 1),
+    ]
+    .map(|(nodes, collisions)| {
+        format!("CSMA/CD nodes={nodes} collisions={collisions} cooperative\n")
+    });
     assert_eq!(jobs("data/table1.toml"), papers_rows.concat());
     assert!(jobs("data/frontier.toml").lines().count() > papers_rows.len());
 }
@@ -52,7 +71,11 @@ fn a_mistake_is_reported_with_its_line_before_anything_runs() {
         (WALK, "time_limit = 10", "such as \"90s\""),
         (WALK, "memory_limit = 'lots'", "such as \"512M\""),
         (WALK, "threads = 0", "from 1 to 1024"),
-        (WALK, "mode = ['both', 'coperative']", "did you mean `cooperative`?"),
+        (
+            WALK,
+            "mode = ['both', 'coperative']",
+            "did you mean `cooperative`?",
+        ),
         (WALK, "mode = []", "at least one value"),
         (WALK, "engine = 'dense'", "unknown engine `dense`"),
         (WALK, "format = 'jani'", "unknown format `jani`"),
@@ -63,12 +86,20 @@ fn a_mistake_is_reported_with_its_line_before_anything_runs() {
         (WALK, "widen = 0.1", "intervals"),
         (WALK, "properties = ['Pmaxmin=? [ F \"gaol\" ]']", "gaol"),
         (WALK, "properties = ['Pmaxmin=? [ F ']", "expected"),
-        (WALK, "mode = 'cooperative'\nproperties = ['Pmaxmin=? [ F x=1 ]']", "cooperative"),
+        (
+            WALK,
+            "mode = 'cooperative'\nproperties = ['Pmaxmin=? [ F x=1 ]']",
+            "cooperative",
+        ),
         (WALK, "semantics = 'all'", "unknown semantics `all`"),
         (WALK, "repair = -1", "from 0 to 1"),
         (WALK, "exact_numbers = true\nrepair = 1e-4", "not both"),
         (WALK, "nature = 'robst'", "did you mean `robust`?"),
-        (WALK, "mode = 'cooperative'\nnature = 'robust'\nproperties = ['Pmax=? [ F x=1 ]']", "cooperative"),
+        (
+            WALK,
+            "mode = 'cooperative'\nnature = 'robust'\nproperties = ['Pmax=? [ F x=1 ]']",
+            "cooperative",
+        ),
         (WALK, "precision = 2", "out of range"),
         (WALK, "property_file = 'absent.props'", "absent.props"),
         (WALK, "property_file = 'bad.props'", "bad.props:2"),
@@ -77,26 +108,57 @@ fn a_mistake_is_reported_with_its_line_before_anything_runs() {
         ("", "file = 'walk.prism'", "open constant N"),
         ("file = 'walk.prism'\n", "grid = { N = 2, M = 3 }", "`M`"),
         ("file = 'walk.prism'\n", "grid = { N = [2, 0.5] }", "0.5"),
-        ("file = 'walk.prism'\n", "grid = { N = { from = 3, to = 2 } }", "is empty"),
-        ("file = 'walk.prism'\n", "grid = { N = { from = 1, to = 9000000000 } }", "more than 100000"),
+        (
+            "file = 'walk.prism'\n",
+            "grid = { N = { from = 3, to = 2 } }",
+            "is empty",
+        ),
+        (
+            "file = 'walk.prism'\n",
+            "grid = { N = { from = 1, to = 9000000000 } }",
+            "more than 100000",
+        ),
         ("file = 'two.tra'\n", "grid = { N = 2 }", "constant"),
         ("file = 'two.tra'\n", "labels = ['goal']", "`goal`"),
         ("", "example = 'csna'", "did you mean `csma`?"),
-        ("grid = { nodes = 2 }\n", "example = 'csma'", "needs a value for `collisions`"),
-        ("example = 'wsn'\n", "grid = { sensor = 2 }", "did you mean `sensors`?"),
-        ("example = 'wsn'\n", "grid = { sensors = 2, loss = [0.1, 0.2] }", "has no two ends"),
-        ("grid = { sensors = 1 }\nlabels = []\n", "example = 'wsn'", "line 2 already has a row"),
+        (
+            "grid = { nodes = 2 }\n",
+            "example = 'csma'",
+            "needs a value for `collisions`",
+        ),
+        (
+            "example = 'wsn'\n",
+            "grid = { sensor = 2 }",
+            "did you mean `sensors`?",
+        ),
+        (
+            "example = 'wsn'\n",
+            "grid = { sensors = 2, loss = [0.1, 0.2] }",
+            "has no two ends",
+        ),
+        (
+            "grid = { sensors = 1 }\nlabels = []\n",
+            "example = 'wsn'",
+            "line 2 already has a row",
+        ),
     ];
     for (context, mistake, cause) in mistakes {
-        let plan =
-            format!("[[model]]\nexample = 'wsn'\ngrid = {{ sensors = 1 }}\n[[model]]\n{context}{mistake}");
+        let plan = format!(
+            "[[model]]\nexample = 'wsn'\ngrid = {{ sensors = 1 }}\n[[model]]\n{context}{mistake}"
+        );
         let site = Site::new(&plan);
         site.write("bad.prism", "mdp\nmodule m\n  x : [0..;\nendmodule\n");
-        site.write("bad.props", "Pmaxmin=? [ F \"goal\" ];\nPmaxmin=? [ F \"gaol\" ];\n");
+        site.write(
+            "bad.props",
+            "Pmaxmin=? [ F \"goal\" ];\nPmaxmin=? [ F \"gaol\" ];\n",
+        );
         site.write("two.tra", "2 2 2\n0 0 1 1\n1 0 1 1\n");
         let complaint = refuse(&mut site.command(&[]));
-        for part in [&format!("plan.toml:{}:", plan.lines().count()), mistake.lines().last().unwrap(), cause]
-        {
+        for part in [
+            &format!("plan.toml:{}:", plan.lines().count()),
+            mistake.lines().last().unwrap(),
+            cause,
+        ] {
             assert!(complaint.contains(part), "no `{part}` in:\n{complaint}");
         }
         assert!(!site.out("").exists(), "{mistake}");
@@ -116,5 +178,8 @@ fn a_plan_needs_a_model_and_a_shard_its_range() {
 fn a_source_is_known_by_its_text() {
     let site = Site::new("[[model]]\nfile = 'walk.txt'\ngrid = { N = 2 }");
     site.write("walk.txt", crate::support::WALK);
-    assert_eq!((site.sweep(&[]), site.column("states")), (1, vec!["3".to_owned()]));
+    assert_eq!(
+        (site.sweep(&[]), site.column("states")),
+        (1, vec!["3".to_owned()])
+    );
 }

@@ -39,7 +39,9 @@ done
 
 /// A plan of three jobs under these keys.
 fn site(keys: &str) -> Site {
-    let site = Site::new(&format!("{keys}\n[[model]]\nfile = 'walk.prism'\ngrid = {{ N = [1, 2, 3] }}"));
+    let site = Site::new(&format!(
+        "{keys}\n[[model]]\nfile = 'walk.prism'\ngrid = {{ N = [1, 2, 3] }}"
+    ));
     for (name, script) in [("sbatch", SBATCH), ("squeue", SQUEUE)] {
         site.write(name, script);
         fs::set_permissions(site.path(name), fs::Permissions::from_mode(0o755)).unwrap();
@@ -49,18 +51,35 @@ fn site(keys: &str) -> Site {
 
 fn submit(site: &Site) -> Command {
     let mut command = site.command(&["--slurm"]);
-    command.env("PATH", format!("{}:{}", site.path("").display(), std::env::var("PATH").unwrap()));
-    command.env_remove("SBATCH_CLUSTERS").env_remove("SLURM_CLUSTERS");
+    command.env(
+        "PATH",
+        format!(
+            "{}:{}",
+            site.path("").display(),
+            std::env::var("PATH").unwrap()
+        ),
+    );
+    command
+        .env_remove("SBATCH_CLUSTERS")
+        .env_remove("SLURM_CLUSTERS");
     command
 }
 
 fn submitted(site: &Site) -> Vec<String> {
-    fs::read_to_string(site.path("submitted")).unwrap().lines().map(str::to_owned).collect()
+    fs::read_to_string(site.path("submitted"))
+        .unwrap()
+        .lines()
+        .map(str::to_owned)
+        .collect()
 }
 
 fn files(site: &Site, extension: &str) -> Vec<std::path::PathBuf> {
-    let paths = fs::read_dir(site.out("slurm")).unwrap().map(|entry| entry.unwrap().path());
-    paths.filter(|path| path.extension().is_some_and(|it| it == extension)).collect()
+    let paths = fs::read_dir(site.out("slurm"))
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
+    paths
+        .filter(|path| path.extension().is_some_and(|it| it == extension))
+        .collect()
 }
 
 #[test]
@@ -77,7 +96,10 @@ fn a_resource_is_not_asked_for_in_two_ways() {
         let line = &submitted(&site)[0];
         assert!(line.contains(option), "{line}");
         assert_eq!(
-            (line.contains("--mem=4352M"), line.contains("--cpus-per-task=1")),
+            (
+                line.contains("--mem=4352M"),
+                line.contains("--cpus-per-task=1")
+            ),
             (memory, cpus),
             "{line}"
         );
@@ -92,7 +114,11 @@ fn jobs_on_another_cluster_are_seen_whatever_became_of_the_plan() {
         succeed(&mut submit(&site));
         site.edit("plan.toml", option, "--nice");
         succeed(&mut submit(&site));
-        assert_eq!((submitted(&site).len(), files(&site, "json").len()), (1, 1), "{option}");
+        assert_eq!(
+            (submitted(&site).len(), files(&site, "json").len()),
+            (1, 1),
+            "{option}"
+        );
     }
 }
 
@@ -120,7 +146,11 @@ fn a_list_of_tasks_stays_until_they_have_all_run() {
     for index in ["0", "1", "2"] {
         site.write("queue-local", "");
         succeed(&mut submit(&site));
-        succeed(Command::new("sh").arg(&script).env("SLURM_ARRAY_TASK_ID", index));
+        succeed(
+            Command::new("sh")
+                .arg(&script)
+                .env("SLURM_ARRAY_TASK_ID", index),
+        );
     }
     site.write("queue-local", "");
     assert!(succeed(&mut submit(&site)).contains("3 jobs: 3 ok"));
@@ -136,5 +166,9 @@ fn arrays_can_be_made_smaller() {
     succeed(&mut submit(&site));
     succeed(&mut submit(&site));
     let arrays = submitted(&site);
-    assert!(arrays.len() == 2 && arrays[0].contains("--array=0-2 ") && arrays[1].contains("--array=0-1 "));
+    assert!(
+        arrays.len() == 2
+            && arrays[0].contains("--array=0-2 ")
+            && arrays[1].contains("--array=0-1 ")
+    );
 }

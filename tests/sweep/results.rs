@@ -15,12 +15,20 @@ fn a_row_has_sizes_factors_costs_and_the_version() {
     assert_eq!(site.column("state_reduction"), ["0.5", "0.6875"]);
     assert_eq!(site.column("tool_version"), [env!("CARGO_PKG_VERSION"); 2]);
     for title in ["seconds", "peak_memory_bytes", "transition_reduction"] {
-        assert!(site.column(title).iter().all(|cell| cell.parse::<f64>().unwrap() > 0.0), "{title}");
+        assert!(
+            site.column(title)
+                .iter()
+                .all(|cell| cell.parse::<f64>().unwrap() > 0.0),
+            "{title}"
+        );
     }
     let line = &site.lines()[1];
     assert_eq!(line["parameters"]["sensors"], "4");
     assert_eq!(line["measured"]["input"]["states"], "16");
-    assert_eq!(line["measured"]["shapes"]["cache_hits"].to_string(), site.column("cache_hits")[1]);
+    assert_eq!(
+        line["measured"]["shapes"]["cache_hits"].to_string(),
+        site.column("cache_hits")[1]
+    );
 
     let report = site.published("report.html");
     assert!(report.contains("68.8%"));
@@ -50,10 +58,23 @@ fn properties_become_columns() {
            properties = ['"soon": Pmaxmin=? [ F<=2 "goal" ]', 'P>=1 [ F "goal" ]']"#,
     );
     site.sweep(&[]);
-    let numbers = |title| site.column(title).iter().map(|cell| cell.parse().unwrap()).collect::<Vec<f64>>();
-    let (values, lower, upper) = (numbers("value:soon"), numbers("lower:soon"), numbers("upper:soon"));
+    let numbers = |title| {
+        site.column(title)
+            .iter()
+            .map(|cell| cell.parse().unwrap())
+            .collect::<Vec<f64>>()
+    };
+    let (values, lower, upper) = (
+        numbers("value:soon"),
+        numbers("lower:soon"),
+        numbers("upper:soon"),
+    );
     for (at, expected) in [1.0 - 0.6 * 0.6, 0.4 * 0.4].into_iter().enumerate() {
-        assert!((values[at] - expected).abs() < 1e-9 && lower[at] <= values[at] && values[at] <= upper[at]);
+        assert!(
+            (values[at] - expected).abs() < 1e-9
+                && lower[at] <= values[at]
+                && values[at] <= upper[at]
+        );
     }
     assert_eq!(site.column("value:P>=1 [ F \"goal\" ]"), ["true", "true"]);
     assert!(site.published("report.html").contains(">0.64<"));
@@ -67,13 +88,25 @@ fn jobs_that_go_wrong_become_rows_and_the_rest_go_on() {
          [[model]]\nfile = 'overrun.prism'
          [[model]]\nfile = 'walk.prism'\ngrid = {{ N = 2 }}"
     ));
-    site.write("overrun.prism", "mdp\nmodule m\n  x : [0..3];\n  [] true -> (x'=x+1);\nendmodule\n");
+    site.write(
+        "overrun.prism",
+        "mdp\nmodule m\n  x : [0..3];\n  [] true -> (x'=x+1);\nendmodule\n",
+    );
     assert_eq!(site.sweep(&[]), 4);
-    assert_eq!(site.column("status"), ["timeout", "out_of_memory", "failed", "ok"]);
+    assert_eq!(
+        site.column("status"),
+        ["timeout", "out_of_memory", "failed", "ok"]
+    );
     assert_eq!(site.column("states"), ["", "", "", "3"]);
     assert!(site.column("message")[2].contains("outside its range"));
-    assert!(site.published(&format!("logs/{}.log", site.column("job")[2])).contains("overrun.prism:4"));
-    assert!(site.published("report.html").contains("4 jobs: 1 ok, 1 failed, 1 timed out, 1 out of memory"));
+    assert!(
+        site.published(&format!("logs/{}.log", site.column("job")[2]))
+            .contains("overrun.prism:4")
+    );
+    assert!(
+        site.published("report.html")
+            .contains("4 jobs: 1 ok, 1 failed, 1 timed out, 1 out of memory")
+    );
 }
 
 #[test]
@@ -91,13 +124,25 @@ fn names_stay_text() {
     );
     fs::copy(site.path("walk.prism"), site.path("@<b>.prism")).unwrap();
     assert_eq!(site.sweep(&[]), 4, "equal files share their runs");
-    assert_eq!(site.column("model")[3..5], ["'=SUM(1,2)<img src=\"x\">", "'../1-2"]);
-    assert_eq!(site.column("param:file")[1..5], ["walk.prism", "'@<b>.prism", "'@<b>.prism", ""]);
+    assert_eq!(
+        site.column("model")[3..5],
+        ["'=SUM(1,2)<img src=\"x\">", "'../1-2"]
+    );
+    assert_eq!(
+        site.column("param:file")[1..5],
+        ["walk.prism", "'@<b>.prism", "'@<b>.prism", ""]
+    );
     assert_eq!(site.lines()[0]["model"], "=SUM(1,2)<img src=\"x\">");
     for file in ["report.html", "sum-1-2-img-src-x-time.svg"] {
         let text = site.published(file);
-        assert!(text.contains("&lt;img src=") && text.contains("@&lt;b&gt;.prism"), "{file}");
-        assert!(!text.contains("<script") && !text.contains("<img") && !text.contains("@<b>"), "{file}");
+        assert!(
+            text.contains("&lt;img src=") && text.contains("@&lt;b&gt;.prism"),
+            "{file}"
+        );
+        assert!(
+            !text.contains("<script") && !text.contains("<img") && !text.contains("@<b>"),
+            "{file}"
+        );
     }
     assert!(site.out("1-2-states.svg").exists());
 }

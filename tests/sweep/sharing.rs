@@ -31,7 +31,11 @@ fn killing_a_sweep_at_random_moments_loses_and_doubles_nothing() {
         drop(sweep);
 
         let records = site.records();
-        assert!(kept.iter().all(|(name, content)| records.get(name) == Some(content)), "a record changed");
+        assert!(
+            kept.iter()
+                .all(|(name, content)| records.get(name) == Some(content)),
+            "a record changed"
+        );
         if site.out("results.csv").exists() {
             let listed = site.column("job");
             assert_eq!(listed.iter().collect::<BTreeSet<_>>().len(), listed.len());
@@ -48,7 +52,11 @@ fn killing_a_sweep_at_random_moments_loses_and_doubles_nothing() {
 fn sweeps_on_one_folder_run_each_job_once() {
     let site = Site::new(PLAN);
     let mut sweeps = [(); 3].map(|()| Running::start(&mut site.command(&["--jobs", "2"])));
-    assert!(sweeps.iter_mut().all(|sweep| sweep.0.wait().unwrap().success()));
+    assert!(
+        sweeps
+            .iter_mut()
+            .all(|sweep| sweep.0.wait().unwrap().success())
+    );
     assert_eq!(site.findings(), undisturbed());
     assert_eq!(site.column("attempt"), ["1"; JOBS]);
 }
@@ -56,9 +64,20 @@ fn sweeps_on_one_folder_run_each_job_once() {
 #[test]
 fn shards_divide_the_plan() {
     let site = Site::new(PLAN);
-    assert_eq!((site.sweep(&["--shard", "2/3"]), site.sweep(&["--shard", "2/3"])), (JOBS / 3, 0));
-    let mut others = ["1/3", "3/3"].map(|shard| Running::start(&mut site.command(&["--shard", shard])));
-    assert!(others.iter_mut().all(|sweep| sweep.0.wait().unwrap().success()));
+    assert_eq!(
+        (
+            site.sweep(&["--shard", "2/3"]),
+            site.sweep(&["--shard", "2/3"])
+        ),
+        (JOBS / 3, 0)
+    );
+    let mut others =
+        ["1/3", "3/3"].map(|shard| Running::start(&mut site.command(&["--shard", shard])));
+    assert!(
+        others
+            .iter_mut()
+            .all(|sweep| sweep.0.wait().unwrap().success())
+    );
     assert_eq!(site.findings(), undisturbed());
 }
 
@@ -94,8 +113,9 @@ mod processes {
         let site = Site::new(&format!("[[model]]\n{ENDLESS}"));
         let (sweep, job) = start_endless(&site);
         drop(sweep);
-        let alive =
-            || fs::read_to_string(format!("/proc/{job}/status")).is_ok_and(|it| !it.contains("zombie"));
+        let alive = || {
+            fs::read_to_string(format!("/proc/{job}/status")).is_ok_and(|it| !it.contains("zombie"))
+        };
         if std::panic::catch_unwind(|| wait_until("the job is gone", || !alive())).is_err() {
             kill(&job);
             panic!("the job outlived its sweep");
@@ -110,13 +130,17 @@ mod processes {
         kill(&job);
         assert!(sweep.0.wait().unwrap().success());
         assert_eq!(site.column("status"), ["killed"]);
-        assert_eq!(succeed(&mut site.command(&["--dry-run"])).lines().count(), 1);
+        assert_eq!(
+            succeed(&mut site.command(&["--dry-run"])).lines().count(),
+            1
+        );
     }
 
     #[test]
     fn a_model_edited_during_the_sweep_is_not_filed_under_its_old_key() {
-        let site =
-            Site::new(&format!("[[model]]\n{ENDLESS}[[model]]\nfile = 'walk.prism'\ngrid = {{ N = 2 }}"));
+        let site = Site::new(&format!(
+            "[[model]]\n{ENDLESS}[[model]]\nfile = 'walk.prism'\ngrid = {{ N = 2 }}"
+        ));
         let (mut sweep, job) = start_endless(&site);
         site.edit("walk.prism", "x'=x+1", "x'=N");
         kill(&job);

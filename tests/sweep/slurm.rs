@@ -17,13 +17,18 @@ struct Cluster {
 
 impl Cluster {
     fn start() -> Self {
-        let mut cluster = Self { daemons: Vec::new(), folder: tempfile::tempdir().unwrap() };
+        let mut cluster = Self {
+            daemons: Vec::new(),
+            folder: tempfile::tempdir().unwrap(),
+        };
         let dir = cluster.folder.path().display().to_string();
         fs::set_permissions(&dir, fs::Permissions::from_mode(0o755)).unwrap();
         for name in ["state", "spool"] {
             fs::create_dir(format!("{dir}/{name}")).unwrap();
         }
-        let ask = |program: &str, option: &str| succeed(Command::new(program).arg(option)).trim().to_owned();
+        let ask = |program: &str, option: &str| {
+            succeed(Command::new(program).arg(option)).trim().to_owned()
+        };
         let (host, user) = (ask("hostname", "-s"), ask("id", "-un"));
         let listeners = [(); 2].map(|()| TcpListener::bind("127.0.0.1:0").unwrap());
         let [controller, node] = listeners.map(|listener| listener.local_addr().unwrap().port());
@@ -55,22 +60,37 @@ impl Cluster {
         );
         fs::write(format!("{dir}/slurm.conf"), settings).unwrap();
         succeed(Command::new("mungekey").args(["-c", "-k", &format!("{dir}/munge.key")]));
-        let files = ["key", "pid", "log", "seed"].map(|kind| format!("--{kind}-file={dir}/munge.{kind}"));
+        let files =
+            ["key", "pid", "log", "seed"].map(|kind| format!("--{kind}-file={dir}/munge.{kind}"));
         let socket = format!("--socket={dir}/munge.sock");
-        cluster.daemons.push(Running::start(Command::new("munged").args(["-F", "-f", &socket]).args(files)));
-        wait_until("munged listens", || cluster.folder.path().join("munge.sock").exists());
+        cluster.daemons.push(Running::start(
+            Command::new("munged")
+                .args(["-F", "-f", &socket])
+                .args(files),
+        ));
+        wait_until("munged listens", || {
+            cluster.folder.path().join("munge.sock").exists()
+        });
         for daemon in ["slurmctld", "slurmd"] {
             let running = Running::start(&mut cluster.command(Command::new(daemon), &["-D"]));
             cluster.daemons.push(running);
         }
-        let state = || cluster.command(Command::new("sinfo"), &["-h", "-o", "%t"]).output().unwrap().stdout;
+        let state = || {
+            cluster
+                .command(Command::new("sinfo"), &["-h", "-o", "%t"])
+                .output()
+                .unwrap()
+                .stdout
+        };
         wait_until("the node is idle", || state() == b"idle\n");
         cluster
     }
 
     /// Points a command at this cluster and no other.
     fn command(&self, mut command: Command, arguments: &[&str]) -> Command {
-        command.env("SLURM_CONF", self.folder.path().join("slurm.conf")).args(arguments);
+        command
+            .env("SLURM_CONF", self.folder.path().join("slurm.conf"))
+            .args(arguments);
         command
     }
 
@@ -80,7 +100,10 @@ impl Cluster {
 
     /// One line in `format` for each element that has not ended, by job id.
     fn queue(&self, format: &str) -> Vec<String> {
-        self.run("squeue", &["-h", "-r", "--sort=i", "-o", format]).lines().map(str::to_owned).collect()
+        self.run("squeue", &["-h", "-r", "--sort=i", "-o", format])
+            .lines()
+            .map(str::to_owned)
+            .collect()
     }
 
     fn release_all(&self) {
@@ -96,7 +119,9 @@ impl Drop for Cluster {
     /// Jobs would outlive their daemons.
     fn drop(&mut self) {
         if std::thread::panicking() && self.daemons.len() == 3 {
-            let _ = self.command(Command::new("scancel"), &["--partition=main"]).output();
+            let _ = self
+                .command(Command::new("scancel"), &["--partition=main"])
+                .output();
             std::thread::sleep(std::time::Duration::from_secs(2));
         }
     }
@@ -117,15 +142,28 @@ fn slurm_runs_each_job_once_and_gets_back_what_it_lost() {
     sweep();
     let mut asked = cluster.queue("%l %m");
     asked.sort();
-    assert_eq!(asked, ["12:00 768M", "12:00 768M", "12:00 768M", "3:00 768M"]);
+    assert_eq!(
+        asked,
+        ["12:00 768M", "12:00 768M", "12:00 768M", "3:00 768M"]
+    );
     let submitted = cluster.queue("%i");
     sweep();
-    assert_eq!(cluster.queue("%i"), submitted, "queued jobs are not submitted again");
+    assert_eq!(
+        cluster.queue("%i"),
+        submitted,
+        "queued jobs are not submitted again"
+    );
 
     cluster.run("scancel", &[&submitted[2]]);
-    wait_until("the element is cancelled", || cluster.queue("%i").len() == 3);
+    wait_until("the element is cancelled", || {
+        cluster.queue("%i").len() == 3
+    });
     sweep();
-    assert_eq!(cluster.queue("%i").len(), 4, "the cancelled job alone is submitted again");
+    assert_eq!(
+        cluster.queue("%i").len(),
+        4,
+        "the cancelled job alone is submitted again"
+    );
 
     // What is queued does not depend on the plan's file.
     site.write("plan.toml", "");
@@ -148,7 +186,11 @@ fn slurm_runs_each_job_once_and_gets_back_what_it_lost() {
     wait_until("the job runs", || printed.exists());
     let running = cluster.queue("%i");
     sweep();
-    assert_eq!(cluster.queue("%i"), running, "a running job is not submitted again");
+    assert_eq!(
+        cluster.queue("%i"),
+        running,
+        "a running job is not submitted again"
+    );
     cluster.run("scancel", &[&running[0]]);
     cluster.drain();
     sweep();
@@ -157,7 +199,9 @@ fn slurm_runs_each_job_once_and_gets_back_what_it_lost() {
 
     site.edit("plan.toml", "--hold", "--partition=absent");
     cluster.drain();
-    assert!(refuse(&mut cluster.command(site.command(&["--slurm"]), &[])).contains("invalid partition"));
+    assert!(
+        refuse(&mut cluster.command(site.command(&["--slurm"]), &[])).contains("invalid partition")
+    );
 }
 
 #[test]
@@ -165,6 +209,9 @@ fn without_slurm_the_missing_command_is_named() {
     let site = Site::new("[[model]]\nfile = 'walk.prism'\ngrid = { N = 1 }");
     for _ in 0..2 {
         let complaint = refuse(site.command(&["--slurm"]).env("PATH", site.path("empty")));
-        assert!(complaint.contains("needs Slurm's commands on the PATH"), "{complaint}");
+        assert!(
+            complaint.contains("needs Slurm's commands on the PATH"),
+            "{complaint}"
+        );
     }
 }

@@ -8,7 +8,10 @@ fn version_1() -> Site {
     let site = Site::new("");
     fs::create_dir_all(site.out("jobs")).unwrap();
     for (from, to) in [("v1", site.path("")), ("v1/jobs", site.out("jobs"))] {
-        for entry in fs::read_dir(checkout("tests/data/sweep").join(from)).unwrap().map(Result::unwrap) {
+        for entry in fs::read_dir(checkout("tests/data/sweep").join(from))
+            .unwrap()
+            .map(Result::unwrap)
+        {
             if entry.path().is_file() {
                 fs::copy(entry.path(), to.join(entry.file_name())).unwrap();
             }
@@ -27,9 +30,17 @@ fn a_folder_of_version_1_is_complete_and_keeps_its_columns() {
     assert_eq!(rows.len(), site.records().len());
     for (at, title) in titles.iter().enumerate() {
         // The sample has an apostrophe before each interval.
-        let bare =
-            |cell: &str| cell.strip_prefix('\'').filter(|it| it.contains(',')).unwrap_or(cell).to_owned();
-        assert_eq!(site.column(title), rows.iter().map(|row| bare(&row[at])).collect::<Vec<_>>(), "{title}");
+        let bare = |cell: &str| {
+            cell.strip_prefix('\'')
+                .filter(|it| it.contains(','))
+                .unwrap_or(cell)
+                .to_owned()
+        };
+        assert_eq!(
+            site.column(title),
+            rows.iter().map(|row| bare(&row[at])).collect::<Vec<_>>(),
+            "{title}"
+        );
     }
     assert_eq!(site.sweep(&[]), 0);
 }
@@ -38,14 +49,29 @@ fn a_folder_of_version_1_is_complete_and_keeps_its_columns() {
 fn results_that_predate_corrections_are_pointed_out_and_run_again_on_request() {
     let site = version_1();
     let warnings = || String::from_utf8(site.command(&[]).output().unwrap().stderr).unwrap();
-    assert!(warnings().contains("predate corrections to imdpmin: 5; --refresh"), "{}", warnings());
+    assert!(
+        warnings().contains("predate corrections to imdpmin: 5; --refresh"),
+        "{}",
+        warnings()
+    );
     let findings = site.findings();
 
-    let (path, content) = site.records().into_iter().find(|(_, it)| it.contains("\"ok\"")).unwrap();
+    let (path, content) = site
+        .records()
+        .into_iter()
+        .find(|(_, it)| it.contains("\"ok\""))
+        .unwrap();
     fs::write(path, content.replace("\"ok\"", "\"failed\"")).unwrap();
-    assert_eq!(site.sweep(&[]), 1, "a refusal may have been mended, so it is tried again unasked");
+    assert_eq!(
+        site.sweep(&[]),
+        1,
+        "a refusal may have been mended, so it is tried again unasked"
+    );
 
-    assert_eq!((site.sweep(&["--refresh"]), site.sweep(&["--refresh"])), (4, 0));
+    assert_eq!(
+        (site.sweep(&["--refresh"]), site.sweep(&["--refresh"])),
+        (4, 0)
+    );
     assert_eq!((site.findings(), warnings()), (findings, String::new()));
 }
 
@@ -54,13 +80,22 @@ fn newer_and_damaged_files_are_refused_and_left_alone() {
     let site = version_1();
     let (path, content) = site.records().pop_first().unwrap();
     for (changed, cause) in [
-        (content.replace("\"version\":1", "\"version\":2"), "has format version 2"),
-        (content[..content.len() / 2].to_owned(), "delete the file to run its job again"),
+        (
+            content.replace("\"version\":1", "\"version\":2"),
+            "has format version 2",
+        ),
+        (
+            content[..content.len() / 2].to_owned(),
+            "delete the file to run its job again",
+        ),
     ] {
         fs::write(&path, &changed).unwrap();
         let complaint = refuse(&mut site.command(&[]));
         assert!(complaint.contains(cause), "{complaint}");
-        assert!(complaint.contains(path.file_name().unwrap().to_str().unwrap()), "{complaint}");
+        assert!(
+            complaint.contains(path.file_name().unwrap().to_str().unwrap()),
+            "{complaint}"
+        );
         assert_eq!(fs::read_to_string(&path).unwrap(), changed);
     }
     site.edit("plan.toml", "version = 1", "version = 2\nnew_key = true");

@@ -21,7 +21,8 @@ label "goal" = x=N;
 "#;
 
 /// The keys of a model that no machine finishes state by state.
-pub const ENDLESS: &str = "example = 'csma'\nengine = 'sparse'\ngrid = { nodes = 14, collisions = 3 }\n";
+pub const ENDLESS: &str =
+    "example = 'csma'\nengine = 'sparse'\ngrid = { nodes = 14, collisions = 3 }\n";
 
 pub fn checkout(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
@@ -35,7 +36,11 @@ pub fn imdpmin() -> Command {
 #[track_caller]
 pub fn succeed(command: &mut Command) -> String {
     let output = command.output().unwrap();
-    assert!(output.status.success(), "{command:?}: {}", String::from_utf8_lossy(&output.stderr));
+    assert!(
+        output.status.success(),
+        "{command:?}: {}",
+        String::from_utf8_lossy(&output.stderr)
+    );
     String::from_utf8(output.stdout).unwrap()
 }
 
@@ -53,7 +58,10 @@ pub fn refuse(command: &mut Command) -> String {
 pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
     let start = Instant::now();
     while !condition() {
-        assert!(start.elapsed() < Duration::from_secs(180), "gave up waiting until {what}");
+        assert!(
+            start.elapsed() < Duration::from_secs(180),
+            "gave up waiting until {what}"
+        );
         std::thread::sleep(
             (start.elapsed() / 10).clamp(Duration::from_millis(2), Duration::from_millis(300)),
         );
@@ -65,7 +73,13 @@ pub struct Running(pub Child);
 
 impl Running {
     pub fn start(command: &mut Command) -> Self {
-        Self(command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap())
+        Self(
+            command
+                .stdout(Stdio::null())
+                .stderr(Stdio::null())
+                .spawn()
+                .unwrap(),
+        )
     }
 }
 
@@ -85,7 +99,9 @@ impl Site {
     const OUT: &str = "night's 100%a run";
 
     pub fn new(plan: &str) -> Self {
-        let site = Self { folder: tempfile::tempdir().unwrap() };
+        let site = Self {
+            folder: tempfile::tempdir().unwrap(),
+        };
         site.write("plan.toml", plan);
         site.write("walk.prism", WALK);
         site
@@ -128,29 +144,56 @@ impl Site {
     pub fn sweep(&self, options: &[&str]) -> usize {
         let before = self.records();
         succeed(&mut self.command(options));
-        self.records().iter().filter(|&(name, content)| before.get(name) != Some(content)).count()
+        self.records()
+            .iter()
+            .filter(|&(name, content)| before.get(name) != Some(content))
+            .count()
     }
 
     pub fn records(&self) -> BTreeMap<PathBuf, String> {
-        let paths = fs::read_dir(self.out("jobs")).into_iter().flatten().map(|entry| entry.unwrap().path());
-        paths.map(|path| (path.clone(), fs::read_to_string(path).unwrap())).collect()
+        let paths = fs::read_dir(self.out("jobs"))
+            .into_iter()
+            .flatten()
+            .map(|entry| entry.unwrap().path());
+        paths
+            .map(|path| (path.clone(), fs::read_to_string(path).unwrap()))
+            .collect()
     }
 
     pub fn lines(&self) -> Vec<Value> {
-        self.published("results.jsonl").lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+        self.published("results.jsonl")
+            .lines()
+            .map(|line| serde_json::from_str(line).unwrap())
+            .collect()
     }
 
     #[track_caller]
     pub fn column(&self, title: &str) -> Vec<String> {
         let mut reader = csv::Reader::from_path(self.out("results.csv")).unwrap();
-        let position = reader.headers().unwrap().iter().position(|header| header == title);
+        let position = reader
+            .headers()
+            .unwrap()
+            .iter()
+            .position(|header| header == title);
         let position = position.unwrap_or_else(|| panic!("there is no column `{title}`"));
-        reader.records().map(|record| record.unwrap()[position].to_owned()).collect()
+        reader
+            .records()
+            .map(|record| record.unwrap()[position].to_owned())
+            .collect()
     }
 
     /// The columns that depend on nothing but the plan.
     pub fn findings(&self) -> Vec<Vec<String>> {
-        let sizes = ["states", "transitions", "quotient_states", "quotient_transitions"];
-        ["job", "model", "mode", "status"].iter().chain(&sizes).map(|title| self.column(title)).collect()
+        let sizes = [
+            "states",
+            "transitions",
+            "quotient_states",
+            "quotient_transitions",
+        ];
+        ["job", "model", "mode", "status"]
+            .iter()
+            .chain(&sizes)
+            .map(|title| self.column(title))
+            .collect()
     }
 }

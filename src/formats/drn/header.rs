@@ -6,7 +6,7 @@ use crate::formats::assembler::Declared;
 use crate::formats::io::{Cursor, Input, Lines, decode};
 use crate::formats::names::noted_mode;
 use crate::formats::numbers::NumberReader;
-use crate::store::{Header, ModelKind};
+use crate::model::{Header, ModelKind};
 
 #[derive(Default)]
 pub(super) struct Preamble {
@@ -32,7 +32,11 @@ enum Section {
 
 impl Preamble {
     /// Reads up to and including `@model`.
-    pub(super) fn read(input: &Input, lines: &mut Lines<'_>, numbers: &mut NumberReader) -> Result<Self> {
+    pub(super) fn read(
+        input: &Input,
+        lines: &mut Lines<'_>,
+        numbers: &mut NumberReader,
+    ) -> Result<Self> {
         let mut preamble = Self::default();
         let (mut seen, mut open, mut typed) = (Vec::new(), None, false);
         while let Some(mut line) = lines.next()? {
@@ -50,9 +54,13 @@ impl Preamble {
                     b"reward_models" => Section::Rewards,
                     b"nr_states" => Section::States,
                     b"nr_choices" => Section::Choices,
-                    b"model" if !typed => return Err(start.error("`@type` must come before `@model`")),
+                    b"model" if !typed => {
+                        return Err(start.error("`@type` must come before `@model`"));
+                    }
                     b"model" => return line.finish().map(|()| preamble),
-                    _ => return Err(start.expected("a DRN section such as `@type` or `@nr_states`")),
+                    _ => {
+                        return Err(start.expected("a DRN section such as `@type` or `@nr_states`"));
+                    }
                 };
                 if seen.contains(&section) {
                     return Err(start.error("this section comes for the second time"));
@@ -64,7 +72,9 @@ impl Preamble {
                     continue;
                 }
             }
-            let section = open.take().ok_or_else(|| line.expected("a DRN section such as `@type: MDP`"))?;
+            let section = open
+                .take()
+                .ok_or_else(|| line.expected("a DRN section such as `@type: MDP`"))?;
             typed |= section == Section::Type;
             preamble.content(section, line, numbers)?;
             // The only section with several lines.
@@ -88,7 +98,12 @@ impl Preamble {
         Ok(())
     }
 
-    fn content(&mut self, section: Section, mut line: Cursor<'_>, numbers: &mut NumberReader) -> Result<()> {
+    fn content(
+        &mut self,
+        section: Section,
+        mut line: Cursor<'_>,
+        numbers: &mut NumberReader,
+    ) -> Result<()> {
         let start = line;
 
         match section {
@@ -109,7 +124,8 @@ impl Preamble {
                 let numbers = name.strip_suffix("-interval").unwrap_or(&name);
                 if !["double", "rational", "exact", "interval"].contains(&numbers) {
                     let error = start.error(format!("models with {name} values are not supported"));
-                    return Err(error.help("export with the type double or rational, or intervals of those"));
+                    return Err(error
+                        .help("export with the type double or rational, or intervals of those"));
                 }
                 self.header.intervals |= name.ends_with("interval");
                 self.rational = matches!(numbers, "rational" | "exact");
@@ -129,15 +145,22 @@ impl Preamble {
                     self.header.rewards.push(name);
                 }
             }
-            Section::States => self.states = Some(Declared::parse(&mut line, "the number of states")?),
-            Section::Choices => self.choices = Some(Declared::parse(&mut line, "the number of choices")?),
+            Section::States => {
+                self.states = Some(Declared::parse(&mut line, "the number of states")?)
+            }
+            Section::Choices => {
+                self.choices = Some(Declared::parse(&mut line, "the number of choices")?)
+            }
         }
         line.finish()
     }
 
     /// Makes room for unnamed reward structures, if the header can be read as having `count` in all.
     pub(super) fn fit_rewards(&mut self, count: usize) {
-        let line = self.reward_line.strip_suffix(' ').unwrap_or(&self.reward_line);
+        let line = self
+            .reward_line
+            .strip_suffix(' ')
+            .unwrap_or(&self.reward_line);
         let names: Vec<String> = line.split(' ').map(str::to_owned).collect();
         if names.len() == count && count == self.header.rewards.len() + 1 {
             self.header.rewards = names;

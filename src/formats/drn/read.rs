@@ -8,15 +8,21 @@ use crate::formats::io::{Cursor, Input};
 use crate::formats::valuations::Valuations;
 use crate::id::StateId;
 use crate::intern::{Memo, Pool};
-use crate::number::{Repairs, Tolerance};
-use crate::store::{ActionId, LabelId, Model, ModelKind, RewardsId, StoreWriter, Tag, TagId};
+use crate::model::{ActionId, LabelId, Model, ModelKind, RewardsId, StoreWriter, Tag, TagId};
+use crate::number::{Leniency, Repairs};
 use crate::system::{Buffer, Context};
 
-pub(crate) fn read(input: &Input, tolerance: &Tolerance, context: &Context) -> Result<(Model, Repairs)> {
+pub(crate) fn read(
+    input: &Input,
+    leniency: &Leniency,
+    context: &Context,
+) -> Result<(Model, Repairs)> {
     let mut lines = input.lines()?;
-    let mut model = Assembler::new(tolerance, context)?;
+    let mut model = Assembler::new(leniency, context)?;
     let preamble = Preamble::read(input, &mut lines, &mut model.numbers)?;
-    let states = preamble.states.ok_or_else(|| input.error("`@nr_states` must come before `@model`"))?;
+    let states = preamble
+        .states
+        .ok_or_else(|| input.error("`@nr_states` must come before `@model`"))?;
     let mut reader = Reader {
         input,
         model,
@@ -33,7 +39,13 @@ pub(crate) fn read(input: &Input, tolerance: &Tolerance, context: &Context) -> R
         preamble,
     };
     reader.model.numbers.literal |= reader.preamble.rational;
-    for name in reader.preamble.header.labels.iter().filter(|name| *name != "init") {
+    for name in reader
+        .preamble
+        .header
+        .labels
+        .iter()
+        .filter(|name| *name != "init")
+    {
         reader.labels.intern(name.clone());
     }
     while let Some(line) = lines.next()? {
@@ -95,7 +107,12 @@ impl Reader<'_> {
         line.expect(":")?;
         let (ends, brackets) = self.model.numbers.parse_interval(&mut line)?;
         self.preamble.header.intervals |= brackets;
-        self.model.push_branch(Branch { ends, line: line.number(), target, action })?;
+        self.model.push_branch(Branch {
+            ends,
+            line: line.number(),
+            target,
+            action,
+        })?;
         line.finish()
     }
 
@@ -116,12 +133,19 @@ impl Reader<'_> {
 
     fn parse_tag(&mut self, mut line: Cursor<'_>) -> Result<(TagId, Repairs)> {
         let (rewards, repairs) = self.parse_rewards(&mut line)?;
-        let mut tag = Tag { rewards, ..Tag::default() };
+        let mut tag = Tag {
+            rewards,
+            ..Tag::default()
+        };
         while !line.is_done() && !line.rest().starts_with(b"//") {
             match line.peek() {
-                Some(b'!') => return Err(line.error("exit rates (continuous time) are not supported")),
+                Some(b'!') => {
+                    return Err(line.error("exit rates (continuous time) are not supported"));
+                }
                 Some(b'{') => return Err(line.error("observations (POMDPs) are not supported")),
-                Some(b'[') => return Err(line.error("rewards must come right after the state's number")),
+                Some(b'[') => {
+                    return Err(line.error("rewards must come right after the state's number"));
+                }
                 _ => {}
             }
             match line.name()? {
@@ -140,7 +164,12 @@ impl Reader<'_> {
         while rewards.is_empty() || line.eat(",") {
             let at = *line;
             let (ends, _) = self.model.numbers.parse_interval(line)?;
-            rewards.push(self.model.numbers.reward(ends, &mut repairs).map_err(|cause| at.error(cause))?);
+            rewards.push(
+                self.model
+                    .numbers
+                    .reward(ends, &mut repairs)
+                    .map_err(|cause| at.error(cause))?,
+            );
         }
         line.expect("]")?;
         if !std::mem::replace(&mut self.rewards_seen, true) {
@@ -148,9 +177,12 @@ impl Reader<'_> {
         }
         let (found, declared) = (rewards.len(), self.preamble.header.rewards.len());
         if found != declared {
-            let error =
-                start.error(format!("{found} rewards are given, but `@reward_models` names {declared}"));
-            return Err(error.help("give one for each name, and write no decimal comma: 0.5, not 0,5"));
+            let error = start.error(format!(
+                "{found} rewards are given, but `@reward_models` names {declared}"
+            ));
+            return Err(
+                error.help("give one for each name, and write no decimal comma: 0.5, not 0,5")
+            );
         }
         Ok((self.model.store.tables.add_rewards(&rewards), repairs))
     }
@@ -173,7 +205,11 @@ impl Reader<'_> {
             }
         };
         self.model.repairs.add(&repairs);
-        self.choice = Some(OpenChoice { action, rewards, line: line.number() });
+        self.choice = Some(OpenChoice {
+            action,
+            rewards,
+            line: line.number(),
+        });
         Ok(())
     }
 
@@ -185,14 +221,22 @@ impl Reader<'_> {
                 line.decode_name(word).into_owned()
             }
         };
-        let action = self.model.store.tables.add_action(if name == NO_ACTION { "" } else { &name });
+        let action = self
+            .model
+            .store
+            .tables
+            .add_action(if name == NO_ACTION { "" } else { &name });
         let (rewards, repairs) = self.parse_rewards(&mut line)?;
         line.finish().map(|()| (action, rewards, repairs))
     }
 
     fn valuation(&mut self, line: Cursor<'_>) -> Result<()> {
-        let Ok(valuations) = &mut self.valuations else { return Ok(()) };
-        if valuations.len() + 1 == self.ids.len() && valuation::parse(line.rest(), valuations).is_some() {
+        let Ok(valuations) = &mut self.valuations else {
+            return Ok(());
+        };
+        if valuations.len() + 1 == self.ids.len()
+            && valuation::parse(line.rest(), valuations).is_some()
+        {
             if valuations.len() == 0 {
                 // For its warning: the names of the variables come from this line.
                 line.decode_name(line.rest());
@@ -205,14 +249,19 @@ impl Reader<'_> {
 
     #[inline]
     fn end_choice(&mut self) -> Result<()> {
-        let (Some(choice), Some((state, _))) = (self.choice.take(), self.state) else { return Ok(()) };
+        let (Some(choice), Some((state, _))) = (self.choice.take(), self.state) else {
+            return Ok(());
+        };
         let describe = |model: &Assembler<'_>| match model.store.tables.action(choice.action) {
             "" => format!("state {state}, unnamed action"),
             name => format!("state {state}, action {name}"),
         };
         if self.model.branches.is_empty() {
             let message = format!("{} has no transitions", describe(&self.model));
-            return Err(self.input.error_at(choice.line, message).help("the file may be cut off"));
+            return Err(self
+                .input
+                .error_at(choice.line, message)
+                .help("the file may be cut off"));
         }
         let ended = self.model.end_choice(choice.action, choice.rewards);
         ended.map_err(|refusal| refusal.in_text(self.input, &describe(&self.model)))
@@ -220,7 +269,9 @@ impl Reader<'_> {
 
     fn end_state(&mut self) -> Result<()> {
         self.end_choice()?;
-        self.state.take().map_or(Ok(()), |(state, tag)| self.model.end_state(state, tag))
+        self.state
+            .take()
+            .map_or(Ok(()), |(state, tag)| self.model.end_state(state, tag))
     }
 
     fn check_counts(&self) -> Result<()> {
@@ -229,10 +280,12 @@ impl Reader<'_> {
             return Err(miscount(self.input, self.states, "states", found));
         }
         if found == 0 {
-            return Err(self.input.error_at(self.states.line, "a model needs at least one state"));
+            return Err(self
+                .input
+                .error_at(self.states.line, "a model needs at least one state"));
         }
-        let found =
-            self.model.store.choice_count + u64::from(self.choice.is_some()) - self.model.deadlock_count();
+        let found = self.model.store.choice_count + u64::from(self.choice.is_some())
+            - self.model.deadlock_count();
         match self.preamble.choices {
             Some(declared) if declared.count != found => {
                 Err(miscount(self.input, declared, "choices", found))
@@ -252,21 +305,30 @@ impl Reader<'_> {
         }
         let mut header = self.preamble.header;
         header.labels = self.labels.values().to_vec();
-        let ignore = |why: String| context.warn(&format!("{}: {why}; all are ignored", self.input.name()));
+        let ignore =
+            |why: String| context.warn(&format!("{}: {why}; all are ignored", self.input.name()));
         match self.valuations {
             Ok(valuations) if valuations.len() == self.ids.len() => {
-                header.layout = valuations.pack(|at| self.ids[at], &mut self.model.store.valuations)?;
+                header.layout =
+                    valuations.pack(|at| self.ids[at], &mut self.model.store.valuations)?;
             }
             Ok(valuations) if valuations.len() == 0 => {}
             Ok(_) => ignore("only some states have a `//[...]` valuation".to_owned()),
-            Err(line) => ignore(format!("the `//[...]` valuation in line {line} does not fit the others")),
+            Err(line) => ignore(format!(
+                "the `//[...]` valuation in line {line} does not fit the others"
+            )),
         }
         Ok(self.model.finish(header, self.input))
     }
 }
 
 /// Moves the state at each position to `ids[position]`; every id is below their number.
-fn sort_states(store: &mut StoreWriter, ids: &[StateId], input: &Input, context: &Context) -> Result<()> {
+fn sort_states(
+    store: &mut StoreWriter,
+    ids: &[StateId],
+    input: &Input,
+    context: &Context,
+) -> Result<()> {
     let memory = context.memory();
     // Counted from 1, so that 0 means not seen.
     let mut positions = Buffer::<u32>::zeroed(memory, ids.len())?;
@@ -275,11 +337,15 @@ fn sort_states(store: &mut StoreWriter, ids: &[StateId], input: &Input, context:
             return Err(repeated_state(input, *id, position)?);
         }
     }
-    let (mut offsets, mut words, mut tags) =
-        (Buffer::zeroed(memory, 1)?, Buffer::new(memory), Buffer::new(memory));
+    let (mut offsets, mut words, mut tags) = (
+        Buffer::zeroed(memory, 1)?,
+        Buffer::new(memory),
+        Buffer::new(memory),
+    );
     for old in positions.iter().map(|&position| position as usize - 1) {
-        words
-            .extend_from_slice(&store.words[store.offsets[old] as usize..store.offsets[old + 1] as usize])?;
+        words.extend_from_slice(
+            &store.words[store.offsets[old] as usize..store.offsets[old + 1] as usize],
+        )?;
         offsets.push(words.len() as u64)?;
         tags.push(store.tags[old])?;
     }

@@ -9,8 +9,8 @@ use crate::formats::io::{Sink, push_integer, tar, write_states};
 use crate::formats::names::{Alphabet, quotient_note, used_actions};
 use crate::formats::row_cache::{Pieces, RowCache};
 use crate::formats::valuations::push_value;
+use crate::model::{Model, ModelKind, Pattern, RewardsId};
 use crate::number::{Bounds, Entry, Int, Number};
-use crate::store::{Model, ModelKind, Pattern, RewardsId};
 use crate::system::Context;
 
 /// Writes a tar archive of the text, since Storm reads a compressed file only in that form.
@@ -31,20 +31,39 @@ pub(crate) fn write(model: &Model, out: Sink<'_>, context: &Context) -> io::Resu
 
     let mut tags = Pieces::default();
     for tag in model.tables().tags() {
-        let names: String = tag.labels.iter().flat_map(|label| [" ", &labels[label.index()]]).collect();
+        let names: String = tag
+            .labels
+            .iter()
+            .flat_map(|label| [" ", &labels[label.index()]])
+            .collect();
         let initial = if tag.initial { " init" } else { "" };
-        tags.push(format_args!("{}{initial}{names}\n", reward_list(model, tag.rewards)));
+        tags.push(format_args!(
+            "{}{initial}{names}\n",
+            reward_list(model, tag.rewards)
+        ));
     }
-    let variables: Vec<&str> = header.layout.variables().iter().map(|variable| &variable.name[..]).collect();
+    let variables: Vec<&str> = header
+        .layout
+        .variables()
+        .iter()
+        .map(|variable| &variable.name[..])
+        .collect();
     let lead = |(at, name)| format!("{}{name}=", if at == 0 { "//[" } else { " & " });
-    let leads: Vec<String> =
-        Alphabet::Word.respell("variable", &variables, context).into_iter().enumerate().map(lead).collect();
+    let leads: Vec<String> = Alphabet::Word
+        .respell("variable", &variables, context)
+        .into_iter()
+        .enumerate()
+        .map(lead)
+        .collect();
     let (actions, positions) = used_actions(model);
     let actions = Alphabet::Word.respell("action", &actions, context);
     let render = |pattern: &Pattern, bounds: &Bounds, pieces: &mut Pieces| {
         let name = &actions[positions[pattern.action.index()] as usize];
         let name = if name.is_empty() { NO_ACTION } else { name };
-        pieces.push(format_args!("\taction {name}{}\n", reward_list(model, pattern.rewards)));
+        pieces.push(format_args!(
+            "\taction {name}{}\n",
+            reward_list(model, pattern.rewards)
+        ));
         for Entry { lo, hi } in &bounds.entries {
             let text = &mut pieces.bytes;
             text.extend_from_slice(if header.intervals { b" : [" } else { b" : " });
@@ -64,7 +83,8 @@ pub(crate) fn write(model: &Model, out: Sink<'_>, context: &Context) -> io::Resu
         text.extend_from_slice(b"state ");
         push_integer(text, state.0);
         text.extend_from_slice(tags.get(tag_ids[state.index()].index()));
-        for (lead, (variable, value)) in leads.iter().zip(header.layout.values(model.packed(state))) {
+        for (lead, (variable, value)) in leads.iter().zip(header.layout.values(model.packed(state)))
+        {
             text.extend_from_slice(lead.as_bytes());
             push_value(text, variable, value);
         }
@@ -72,7 +92,9 @@ pub(crate) fn write(model: &Model, out: Sink<'_>, context: &Context) -> io::Resu
             text.extend_from_slice(b"]\n");
         }
         for choice in rows.choices(state) {
-            let row = cache.row(model, choice, |bounds, pieces| render(choice.pattern, bounds, pieces));
+            let row = cache.row(model, choice, |bounds, pieces| {
+                render(choice.pattern, bounds, pieces)
+            });
             text.extend_from_slice(row.piece(0));
             for (at, target) in row.targets.iter().enumerate() {
                 text.extend_from_slice(b"\t\t");
@@ -83,7 +105,12 @@ pub(crate) fn write(model: &Model, out: Sink<'_>, context: &Context) -> io::Resu
     })
 }
 
-fn write_preamble(model: &Model, labels: &[String], out: Sink<'_>, context: &Context) -> io::Result<()> {
+fn write_preamble(
+    model: &Model,
+    labels: &[String],
+    out: Sink<'_>,
+    context: &Context,
+) -> io::Result<()> {
     let header = model.header();
     writeln!(out, "// Written by imdpmin")?;
     if let Some(mode) = header.quotient {
@@ -92,13 +119,29 @@ fn write_preamble(model: &Model, labels: &[String], out: Sink<'_>, context: &Con
     if !labels.is_empty() {
         writeln!(out, "// {LABELS_NOTE} {}", labels.join(" "))?;
     }
-    let kind = if header.kind == ModelKind::Dtmc { "DTMC" } else { "MDP" };
-    let values = if header.intervals { "rational-interval" } else { "rational" };
+    let kind = if header.kind == ModelKind::Dtmc {
+        "DTMC"
+    } else {
+        "MDP"
+    };
+    let values = if header.intervals {
+        "rational-interval"
+    } else {
+        "rational"
+    };
     // Storm ends each name with a space, which is all that shows of an unnamed structure.
     let rewards = Alphabet::Word.respell("reward structure", &header.rewards, context);
     let rewards: String = rewards.iter().flat_map(|name| [name, " "]).collect();
-    writeln!(out, "@type: {kind}\n@value_type: {values}\n@parameters\n\n@reward_models\n{rewards}")?;
-    writeln!(out, "@nr_states\n{}\n@nr_choices\n{}\n@model", model.state_count(), model.choice_count())
+    writeln!(
+        out,
+        "@type: {kind}\n@value_type: {values}\n@parameters\n\n@reward_models\n{rewards}"
+    )?;
+    writeln!(
+        out,
+        "@nr_states\n{}\n@nr_choices\n{}\n@model",
+        model.state_count(),
+        model.choice_count()
+    )
 }
 
 /// Appends what `Number` prints, without its cost for the long fractions of wide models.
@@ -112,7 +155,11 @@ fn push_probability(text: &mut Vec<u8>, numerator: &Int, unit: &Int) {
         text.push(b'/');
         return push_integer(text, below / common);
     }
-    text.extend_from_slice(Number::ratio(numerator.clone(), unit.clone()).to_string().as_bytes());
+    text.extend_from_slice(
+        Number::ratio(numerator.clone(), unit.clone())
+            .to_string()
+            .as_bytes(),
+    );
 }
 
 fn quoted_if_needed(label: String) -> String {
@@ -121,6 +168,14 @@ fn quoted_if_needed(label: String) -> String {
 }
 
 fn reward_list(model: &Model, rewards: RewardsId) -> String {
-    let items: Vec<String> = model.rewards(rewards).iter().map(Number::to_string).collect();
-    if items.is_empty() { String::new() } else { format!(" [{}]", items.join(", ")) }
+    let items: Vec<String> = model
+        .rewards(rewards)
+        .iter()
+        .map(Number::to_string)
+        .collect();
+    if items.is_empty() {
+        String::new()
+    } else {
+        format!(" [{}]", items.join(", "))
+    }
 }

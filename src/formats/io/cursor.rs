@@ -21,8 +21,20 @@ pub(crate) struct Cursor<'a> {
 
 impl<'a> Cursor<'a> {
     #[inline]
-    pub(super) fn new(input: &'a Input, number: u64, line: &'a [u8], at: usize, unterminated: bool) -> Self {
-        Self { input, number, line, rest: &line[at..], unterminated }
+    pub(super) fn new(
+        input: &'a Input,
+        number: u64,
+        line: &'a [u8],
+        at: usize,
+        unterminated: bool,
+    ) -> Self {
+        Self {
+            input,
+            number,
+            line,
+            rest: &line[at..],
+            unterminated,
+        }
     }
 
     /// The line's number, counted from 1.
@@ -86,7 +98,11 @@ impl<'a> Cursor<'a> {
 
     #[inline(always)]
     pub(crate) fn expect(&mut self, token: &str) -> Result<()> {
-        if self.eat(token) { Ok(()) } else { Err(self.missing(token)) }
+        if self.eat(token) {
+            Ok(())
+        } else {
+            Err(self.missing(token))
+        }
     }
 
     #[cold]
@@ -97,13 +113,21 @@ impl<'a> Cursor<'a> {
     /// Only a comment may be left.
     #[inline]
     pub(crate) fn finish(&self) -> Result<()> {
-        if self.has_token() { Err(self.expected("the end of the line")) } else { Ok(()) }
+        if self.has_token() {
+            Err(self.expected("the end of the line"))
+        } else {
+            Ok(())
+        }
     }
 
     /// The bytes up to white space or one for which `ends` holds; possibly none.
     #[inline]
     pub(crate) fn until(&mut self, ends: impl Fn(u8) -> bool) -> &'a [u8] {
-        let length = self.rest.iter().take_while(|&&b| !b.is_ascii_whitespace() && !ends(b)).count();
+        let length = self
+            .rest
+            .iter()
+            .take_while(|&&b| !b.is_ascii_whitespace() && !ends(b))
+            .count();
         let word = &self.rest[..length];
         self.advance(length);
         word
@@ -118,7 +142,10 @@ impl<'a> Cursor<'a> {
     #[cold]
     pub(crate) fn back(&self, word: &[u8]) -> Self {
         let start = self.line[..self.offset()].trim_ascii_end().len() - word.len();
-        Self { rest: &self.line[start..], ..*self }
+        Self {
+            rest: &self.line[start..],
+            ..*self
+        }
     }
 
     /// The text of a name in this line, with a warning if its encoding has to be guessed.
@@ -132,7 +159,8 @@ impl<'a> Cursor<'a> {
             let word = self.word();
             return Ok(self.decode_name(word).into_owned());
         };
-        let length = memchr::memchr(b'"', inside).ok_or_else(|| self.error("the quote is never closed"))?;
+        let length =
+            memchr::memchr(b'"', inside).ok_or_else(|| self.error("the quote is never closed"))?;
         self.advance(length + 2);
         Ok(self.decode_name(&inside[..length]).into_owned())
     }
@@ -175,9 +203,9 @@ impl<'a> Cursor<'a> {
     #[cold]
     fn bad_index(&self, what: &str, limit: u32) -> Error {
         match self.scan_count() {
-            Some((index, _)) => {
-                self.error(format!("there is no {what} {index}: the header declares {limit}, counted from 0"))
-            }
+            Some((index, _)) => self.error(format!(
+                "there is no {what} {index}: the header declares {limit}, counted from 0"
+            )),
             None => self.expected(&format!("an index for the {what}")),
         }
     }
@@ -188,27 +216,39 @@ impl<'a> Cursor<'a> {
         let before = self.line[..self.offset()].last();
         let found = decode({ *self }.word());
         if found.is_empty() && self.unterminated {
-            self.error(format!("the file is cut off: it ends where {what} should be"))
+            self.error(format!(
+                "the file is cut off: it ends where {what} should be"
+            ))
         } else if found.is_empty() {
             self.error(format!("expected {what}, but the line ends"))
-        } else if before.is_some_and(u8::is_ascii_digit) && matches!(self.rest, [b',', b'0'..=b'9', ..]) {
+        } else if before.is_some_and(u8::is_ascii_digit)
+            && matches!(self.rest, [b',', b'0'..=b'9', ..])
+        {
             self.decimal_comma()
         } else {
             let shown = found[..found.floor_char_boundary(40)].replace(char::is_control, "?");
-            let space = if found.contains(char::is_whitespace) { ", with a non-breaking space" } else { "" };
+            let space = if found.contains(char::is_whitespace) {
+                ", with a non-breaking space"
+            } else {
+                ""
+            };
             self.error(format!("expected {what}, found `{shown}`{space}"))
         }
     }
 
     #[cold]
     pub(crate) fn decimal_comma(&self) -> Error {
-        self.error("a number has a decimal comma").help("write 0.5, not 0,5: export with an English locale")
+        self.error("a number has a decimal comma")
+            .help("write 0.5, not 0,5: export with an English locale")
     }
 
     /// An error that marks the next token.
     #[cold]
     pub(crate) fn error(&self, message: impl Into<String>) -> Error {
-        self.marking(self.offset()..self.offset() + { *self }.word().len(), message.into())
+        self.marking(
+            self.offset()..self.offset() + { *self }.word().len(),
+            message.into(),
+        )
     }
 
     /// An error that marks the whole line.
@@ -225,8 +265,17 @@ impl<'a> Cursor<'a> {
     fn marking(&self, bytes: Range<usize>, message: String) -> Error {
         let decoded = |end: usize| decode(&self.line[..end]).len();
         let marked = decoded(bytes.start)..decoded(bytes.end);
-        let place = Place::new(&self.input.name(), self.number as usize, &decode(self.line), marked);
+        let place = Place::new(
+            &self.input.name(),
+            self.number as usize,
+            &decode(self.line),
+            marked,
+        );
         let error = Error::input(message).at(place);
-        if self.unterminated { error.help("the file ends in this line, so it may be cut off") } else { error }
+        if self.unterminated {
+            error.help("the file ends in this line, so it may be cut off")
+        } else {
+            error
+        }
     }
 }

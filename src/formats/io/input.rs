@@ -51,7 +51,9 @@ impl Input {
             }
             Box::new(file)
         };
-        let folder = context.work_dir().map_or_else(std::env::temp_dir, Path::to_owned);
+        let folder = context
+            .work_dir()
+            .map_or_else(std::env::temp_dir, Path::to_owned);
         let mut file = tempfile::tempfile_in(&folder)
             .map_err(|cause| Error::io("create a scratch file in", &folder, &cause))?;
         io::copy(&mut stream, &mut file).map_err(|cause| read_error(name, &cause))?;
@@ -72,7 +74,11 @@ impl Input {
     /// The lines from `start` to before `end`, or to the last. They keep their numbers.
     pub(crate) fn section(&self, start: Position, end: Option<Position>) -> Self {
         let length = end.map_or(u64::MAX, |end| end.bytes_before - start.bytes_before);
-        Self { start, length, ..self.clone() }
+        Self {
+            start,
+            length,
+            ..self.clone()
+        }
     }
 
     pub(super) fn memory_limit(&self) -> u64 {
@@ -94,16 +100,30 @@ impl Input {
 
     /// The decompressed content, from its start.
     pub(crate) fn bytes(&self) -> Result<impl Read + '_> {
-        decompressed(Box::new(FromStart { file: &self.file, position: 0 }), self.memory_limit())
-            .map_err(|e| self.failed(&e))
+        decompressed(
+            Box::new(FromStart {
+                file: &self.file,
+                position: 0,
+            }),
+            self.memory_limit(),
+        )
+        .map_err(|e| self.failed(&e))
     }
 
     /// The text, from its first line.
     pub(crate) fn lines(&self) -> Result<Lines<'_>> {
         let failed = |cause| self.failed(&cause);
         let mut text = transcoded(Box::new(self.bytes()?)).map_err(failed)?;
-        io::copy(&mut text.by_ref().take(self.start.bytes_before), &mut io::sink()).map_err(failed)?;
-        Ok(Lines::new(self, Box::new(text.take(self.length)), self.start))
+        io::copy(
+            &mut text.by_ref().take(self.start.bytes_before),
+            &mut io::sink(),
+        )
+        .map_err(failed)?;
+        Ok(Lines::new(
+            self,
+            Box::new(text.take(self.length)),
+            self.start,
+        ))
     }
 
     pub(crate) fn failed(&self, cause: &io::Error) -> Error {
@@ -144,12 +164,19 @@ impl Read for FromStart<'_> {
 }
 
 pub(super) fn shown(path: &Path) -> &Path {
-    if is_standard_stream(path) { Path::new("<stdin>") } else { path }
+    if is_standard_stream(path) {
+        Path::new("<stdin>")
+    } else {
+        path
+    }
 }
 
 pub(super) fn read_error(path: &Path, cause: &io::Error) -> Error {
     if cause.kind() == io::ErrorKind::UnexpectedEof {
-        return Error::input(format!("{} is cut off: its data ends early", path.display()));
+        return Error::input(format!(
+            "{} is cut off: its data ends early",
+            path.display()
+        ));
     }
     let error = Error::io("read", path, cause);
     if cause.kind() == io::ErrorKind::OutOfMemory {
@@ -171,7 +198,10 @@ pub(super) fn legacy_name(file: &str, line: u64, name: &str) -> String {
 fn peek(mut stream: Stream<'_>, count: usize) -> io::Result<(Vec<u8>, Stream<'_>)> {
     let mut start = Vec::new();
     stream.by_ref().take(count as u64).read_to_end(&mut start)?;
-    Ok((start.clone(), Box::new(io::Cursor::new(start).chain(stream))))
+    Ok((
+        start.clone(),
+        Box::new(io::Cursor::new(start).chain(stream)),
+    ))
 }
 
 pub(super) fn decompressed(stream: Stream<'_>, memory_limit: u64) -> io::Result<Stream<'_>> {
@@ -181,9 +211,11 @@ pub(super) fn decompressed(stream: Stream<'_>, memory_limit: u64) -> io::Result<
     let (start, stream) = peek(stream, 6)?;
     Ok(match start[..] {
         [0x1f, 0x8b, ..] => Box::new(flate2::read::MultiGzDecoder::new(stream)),
-        [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => {
-            Box::new(lzma_rust2::XzReader::new_mem_limit(BufReader::new(stream), true, xz_memory))
-        }
+        [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => Box::new(lzma_rust2::XzReader::new_mem_limit(
+            BufReader::new(stream),
+            true,
+            xz_memory,
+        )),
         _ => stream,
     })
 }
@@ -191,7 +223,11 @@ pub(super) fn decompressed(stream: Stream<'_>, memory_limit: u64) -> io::Result<
 /// Takes a text out of its tar archive, if it is in one.
 fn unpacked(stream: Stream<'_>) -> io::Result<Stream<'_>> {
     let (start, stream) = peek(stream, tar::MAGIC_END)?;
-    Ok(if tar::is_tar(&start) { Box::new(OnlyMember::open(stream)?) } else { stream })
+    Ok(if tar::is_tar(&start) {
+        Box::new(OnlyMember::open(stream)?)
+    } else {
+        stream
+    })
 }
 
 /// Unpacks a text, turns UTF-16 into UTF-8 and drops a byte-order mark. Other bytes pass as they are.
@@ -199,7 +235,9 @@ pub(super) fn transcoded(stream: Stream<'_>) -> io::Result<Stream<'_>> {
     let (start, mut stream) = peek(unpacked(stream)?, 64)?;
     let refuse = |why: &str| Err(io::Error::other(why));
     let encoding = match start[..] {
-        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => return refuse("it is UTF-32; save it as UTF-8"),
+        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => {
+            return refuse("it is UTF-32; save it as UTF-8");
+        }
         [0xff, 0xfe, ..] | [1..=0x7f, 0, 1..=0xff, 0, ..] => UTF_16LE,
         [0xfe, 0xff, ..] | [0, 1..=0x7f, 0, 1..=0xff, ..] => UTF_16BE,
         _ if start.contains(&0) => {
@@ -208,10 +246,18 @@ pub(super) fn transcoded(stream: Stream<'_>) -> io::Result<Stream<'_>> {
         [0xef, 0xbb, 0xbf, ..] => return stream.read_exact(&mut [0; 3]).map(|()| stream),
         _ => return Ok(stream),
     };
-    Ok(Box::new(DecodeReaderBytesBuilder::new().encoding(Some(encoding)).strip_bom(true).build(stream)))
+    Ok(Box::new(
+        DecodeReaderBytesBuilder::new()
+            .encoding(Some(encoding))
+            .strip_bom(true)
+            .build(stream),
+    ))
 }
 
 /// The bytes as UTF-8 if they are that, and else as Latin-1.
 pub(crate) fn decode(bytes: &[u8]) -> Cow<'_, str> {
-    str::from_utf8(bytes).map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(bytes).0, Cow::Borrowed)
+    str::from_utf8(bytes).map_or_else(
+        |_| WINDOWS_1252.decode_without_bom_handling(bytes).0,
+        Cow::Borrowed,
+    )
 }

@@ -44,7 +44,10 @@ impl<'a> Lines<'a> {
 
     /// Where the line starts that [`Self::next`] has just given.
     pub(crate) fn position(&self) -> Position {
-        Position { bytes_before: self.passed + self.last as u64, lines_before: self.number - 1 }
+        Position {
+            bytes_before: self.passed + self.last as u64,
+            lines_before: self.number - 1,
+        }
     }
 
     /// The next line, with the cursor on its first visible character.
@@ -54,7 +57,9 @@ impl<'a> Lines<'a> {
             let unread = &self.buffer[self.start..self.end];
             let (length, ending) = match memchr::memchr2(b'\n', b'\r', unread) {
                 // Only the byte after it tells whether a `\r` stands alone.
-                Some(at) if at + 1 < unread.len() => (at, 1 + usize::from(unread[at..at + 2] == *b"\r\n")),
+                Some(at) if at + 1 < unread.len() => {
+                    (at, 1 + usize::from(unread[at..at + 2] == *b"\r\n"))
+                }
                 _ if !self.exhausted => {
                     self.refill()?;
                     continue;
@@ -67,7 +72,10 @@ impl<'a> Lines<'a> {
             let line = self.start..self.start + length;
             (self.last, self.start) = (line.start, line.end + ending);
             self.number += 1;
-            if let Some(indent) = self.buffer[line.clone()].iter().position(|b| !b.is_ascii_whitespace()) {
+            if let Some(indent) = self.buffer[line.clone()]
+                .iter()
+                .position(|b| !b.is_ascii_whitespace())
+            {
                 return Ok(Some(Cursor::new(
                     self.input,
                     self.number,
@@ -88,8 +96,10 @@ impl<'a> Lines<'a> {
         if self.end == self.buffer.len() {
             if self.end >= LONGEST_LINE {
                 let (name, number) = (self.input.name(), self.number + 1);
-                return Err(Error::resource(format!("{name}: line {number} is longer than 1 GiB"))
-                    .help("check that the file has line breaks"));
+                return Err(
+                    Error::resource(format!("{name}: line {number} is longer than 1 GiB"))
+                        .help("check that the file has line breaks"),
+                );
             }
             if 2 * self.end as u64 > self.input.memory_limit() / LINE_SHARE {
                 let (name, number) = (self.input.name(), self.number + 1);

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::{Compression, is_standard_stream};
 use crate::error::{Error, Result};
 use crate::id::StateId;
-use crate::store::Model;
+use crate::model::Model;
 use crate::system::{Context, OutputFile};
 
 /// Where a writer puts its bytes.
@@ -20,7 +20,10 @@ pub(crate) struct Staged(Option<OutputFile>);
 
 impl Staged {
     /// Writes through `fill`, compressed if the extension says so.
-    pub(crate) fn write(path: &Path, fill: impl FnOnce(Sink<'_>) -> io::Result<()>) -> Result<Self> {
+    pub(crate) fn write(
+        path: &Path,
+        fill: impl FnOnce(Sink<'_>) -> io::Result<()>,
+    ) -> Result<Self> {
         if is_standard_stream(path) {
             let mut out = BufWriter::new(io::stdout());
             return match fill(&mut out).and_then(|()| out.flush()) {
@@ -32,7 +35,8 @@ impl Staged {
             };
         }
         let mut file = OutputFile::create(path)?;
-        let written = compress(&mut file, Compression::split(path).1, fill).and_then(|()| file.flush());
+        let written =
+            compress(&mut file, Compression::split(path).1, fill).and_then(|()| file.flush());
         match written {
             Ok(()) => Ok(Self(Some(file))),
             // The path names a pipe, as `/dev/stdout` may.
@@ -59,7 +63,8 @@ fn compress(
             encoder.finish().map(drop)
         }
         Compression::Xz => {
-            let mut encoder = lzma_rust2::XzWriter::new(file, lzma_rust2::XzOptions::with_preset(1))?;
+            let mut encoder =
+                lzma_rust2::XzWriter::new(file, lzma_rust2::XzOptions::with_preset(1))?;
             fill(&mut encoder)?;
             encoder.finish().map(drop)
         }
@@ -85,15 +90,18 @@ pub(crate) fn write_states<S: Default + Send>(
     while next < offsets.len() {
         let mut take_chunk = |_| {
             let start = next;
-            next += offsets[start..].partition_point(|&offset| offset - offsets[start] < CHUNK_WORDS);
+            next +=
+                offsets[start..].partition_point(|&offset| offset - offsets[start] < CHUNK_WORDS);
             start..next
         };
         let chunks: Vec<_> = (0..slots).map(&mut take_chunk).collect();
         let fill = || {
-            (chunks, &mut scratch, &mut filling).into_par_iter().for_each(|(states, scratch, bytes)| {
-                bytes.clear();
-                states.for_each(|state| render(scratch, StateId::at(state), bytes));
-            });
+            (chunks, &mut scratch, &mut filling)
+                .into_par_iter()
+                .for_each(|(states, scratch, bytes)| {
+                    bytes.clear();
+                    states.for_each(|state| render(scratch, StateId::at(state), bytes));
+                });
         };
         rayon::join(|| write_chunks(&full, out), fill).0?;
         std::mem::swap(&mut filling, &mut full);

@@ -25,14 +25,22 @@ pub(super) struct OnlyMember<'a> {
 
 impl<'a> OnlyMember<'a> {
     pub(super) fn open(mut archive: Stream<'a>) -> io::Result<Self> {
-        let size = next_file(&mut archive)?.ok_or_else(|| io::Error::other("it is an empty tar archive"))?;
-        Ok(Self { archive, size, unread: size, checked: false })
+        let size = next_file(&mut archive)?
+            .ok_or_else(|| io::Error::other("it is an empty tar archive"))?;
+        Ok(Self {
+            archive,
+            size,
+            unread: size,
+            checked: false,
+        })
     }
 
     fn check_rest(&mut self) -> io::Result<()> {
         skip(&mut self.archive, padding(self.size) as u64)?;
         if next_file(&mut self.archive)?.is_some() {
-            return Err(io::Error::other("it is a tar archive of several files; unpack it first"));
+            return Err(io::Error::other(
+                "it is a tar archive of several files; unpack it first",
+            ));
         }
         // The checksum of a compressed stream comes at its very end.
         io::copy(&mut self.archive, &mut io::sink()).map(drop)
@@ -43,7 +51,11 @@ impl Read for OnlyMember<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         if self.unread == 0 {
             let checked = std::mem::replace(&mut self.checked, true);
-            return if checked { Ok(0) } else { self.check_rest().map(|()| 0) };
+            return if checked {
+                Ok(0)
+            } else {
+                self.check_rest().map(|()| 0)
+            };
         }
         match self.archive.by_ref().take(self.unread).read(buffer)? {
             0 if !buffer.is_empty() => Err(io::ErrorKind::UnexpectedEof.into()),
@@ -66,7 +78,10 @@ fn next_file(archive: &mut Stream<'_>) -> io::Result<Option<u64>> {
         let header = Header::from_byte_slice(&block);
         let (size, path) = (header.entry_size()?, header.path_bytes());
         // The tar of macOS puts the attributes of `name` in a file `._name`.
-        let attributes = path.rsplit(|&byte| byte == b'/').next().is_some_and(|name| name.starts_with(b"._"));
+        let attributes = path
+            .rsplit(|&byte| byte == b'/')
+            .next()
+            .is_some_and(|name| name.starts_with(b"._"));
         if header.entry_type() == EntryType::Regular && !attributes {
             return Ok(Some(size));
         }
@@ -76,7 +91,11 @@ fn next_file(archive: &mut Stream<'_>) -> io::Result<Option<u64>> {
 
 fn skip(archive: &mut Stream<'_>, count: u64) -> io::Result<()> {
     let skipped = io::copy(&mut archive.by_ref().take(count), &mut io::sink())?;
-    if skipped == count { Ok(()) } else { Err(io::ErrorKind::UnexpectedEof.into()) }
+    if skipped == count {
+        Ok(())
+    } else {
+        Err(io::ErrorKind::UnexpectedEof.into())
+    }
 }
 
 fn padding(size: u64) -> usize {

@@ -23,7 +23,11 @@ pub(crate) fn read_text(path: &Path) -> Result<String> {
 pub(crate) fn read_source(path: &Path, context: &Context) -> Result<String> {
     let bytes = read_bytes(path, context.memory_limit())?;
     if let Some((line, name)) = first_legacy_name(&bytes) {
-        context.warn(&legacy_name(&shown(path).to_string_lossy(), line, &decode(name)));
+        context.warn(&legacy_name(
+            &shown(path).to_string_lossy(),
+            line,
+            &decode(name),
+        ));
     }
     Ok(decode_text(&bytes))
 }
@@ -32,9 +36,14 @@ fn read_bytes(path: &Path, memory_limit: u64) -> Result<Vec<u8>> {
     let (most, name) = (LONGEST.min(memory_limit / COPIES), shown(path));
     let mut bytes = Vec::new();
     let mut read = || {
-        let stream: Stream<'_> =
-            if is_standard_stream(path) { Box::new(io::stdin()) } else { Box::new(File::open(path)?) };
-        transcoded(decompressed(stream, memory_limit)?)?.take(most + 1).read_to_end(&mut bytes)
+        let stream: Stream<'_> = if is_standard_stream(path) {
+            Box::new(io::stdin())
+        } else {
+            Box::new(File::open(path)?)
+        };
+        transcoded(decompressed(stream, memory_limit)?)?
+            .take(most + 1)
+            .read_to_end(&mut bytes)
     };
     if read().map_err(|cause| read_error(name, &cause))? as u64 <= most {
         return Ok(bytes);
@@ -45,29 +54,38 @@ fn read_bytes(path: &Path, memory_limit: u64) -> Result<Vec<u8>> {
             .help("list a model of this size as .drn or .umb")
     } else {
         let limit = indicatif::HumanBytes(memory_limit);
-        Error::resource(format!("{name} is too long a source for the memory limit of {limit}"))
-            .help("raise --memory-limit, or list the model as .drn or .umb")
+        Error::resource(format!(
+            "{name} is too long a source for the memory limit of {limit}"
+        ))
+        .help("raise --memory-limit, or list the model as .drn or .umb")
     })
 }
 
 fn decode_text(bytes: &[u8]) -> String {
     // Piece by piece, so that a comment in Latin-1 does not garble a quoted name in UTF-8.
-    let text: String = bytes.split_inclusive(|byte| b"\n\r\"".contains(byte)).map(decode).collect();
-    text.trim_end_matches('\x1a').replace("\r\n", "\n").replace('\r', "\n")
+    let text: String = bytes
+        .split_inclusive(|byte| b"\n\r\"".contains(byte))
+        .map(decode)
+        .collect();
+    text.trim_end_matches('\x1a')
+        .replace("\r\n", "\n")
+        .replace('\r', "\n")
 }
 
 /// The first quoted name outside a comment that is not UTF-8, and its line.
 fn first_legacy_name(bytes: &[u8]) -> Option<(u64, &[u8])> {
     str::from_utf8(bytes).err()?;
     let ending = if bytes.contains(&b'\n') { b'\n' } else { b'\r' };
-    (1..).zip(bytes.split(|&byte| byte == ending)).find_map(|(number, line)| {
-        let mut pieces = line.split(|&byte| byte == b'"');
-        while memchr::memmem::find(pieces.next()?, b"//").is_none() {
-            let name = pieces.next()?;
-            if str::from_utf8(name).is_err() {
-                return Some((number, name));
+    (1..)
+        .zip(bytes.split(|&byte| byte == ending))
+        .find_map(|(number, line)| {
+            let mut pieces = line.split(|&byte| byte == b'"');
+            while memchr::memmem::find(pieces.next()?, b"//").is_none() {
+                let name = pieces.next()?;
+                if str::from_utf8(name).is_err() {
+                    return Some((number, name));
+                }
             }
-        }
-        None
-    })
+            None
+        })
 }

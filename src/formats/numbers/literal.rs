@@ -40,19 +40,31 @@ impl Literal {
     pub(super) fn new(form: Form, negative: bool) -> Self {
         let (value, kind, detail) = match form {
             Form::Decimal { digits, places } => (digits, 0, places.into()),
-            Form::Fraction { numerator, denominator } => (numerator, 1, denominator),
+            Form::Fraction {
+                numerator,
+                denominator,
+            } => (numerator, 1, denominator),
             Form::Double(value) => (value.to_bits(), 2, 0),
             Form::Pooled(index) => (index.into(), 3, 0),
         };
-        Self { value, form: kind << KIND_SHIFT | if negative { NEGATIVE } else { 0 } | detail }
+        Self {
+            value,
+            form: kind << KIND_SHIFT | if negative { NEGATIVE } else { 0 } | detail,
+        }
     }
 
     #[inline]
     pub(super) fn form(self) -> Form {
         let detail = self.form & (NEGATIVE - 1);
         match self.form >> KIND_SHIFT {
-            0 => Form::Decimal { digits: self.value, places: detail as u32 },
-            1 => Form::Fraction { numerator: self.value, denominator: detail },
+            0 => Form::Decimal {
+                digits: self.value,
+                places: detail as u32,
+            },
+            1 => Form::Fraction {
+                numerator: self.value,
+                denominator: detail,
+            },
             2 => Form::Double(f64::from_bits(self.value)),
             _ => Form::Pooled(self.value as u32),
         }
@@ -71,14 +83,21 @@ impl Literal {
     /// `None` for an infinity or NaN.
     #[inline]
     pub(crate) fn double(value: f64) -> Option<Self> {
-        value.is_finite().then(|| Self::new(Form::Double(value.abs()), value < 0.0))
+        value
+            .is_finite()
+            .then(|| Self::new(Form::Double(value.abs()), value < 0.0))
     }
 
     /// `None` if the denominator is zero or too long.
     #[inline]
     pub(crate) fn fraction(numerator: u64, denominator: u64, negative: bool) -> Option<Self> {
-        let form = Form::Fraction { numerator, denominator };
-        (1..NEGATIVE).contains(&denominator).then(|| Self::new(form, negative))
+        let form = Form::Fraction {
+            numerator,
+            denominator,
+        };
+        (1..NEGATIVE)
+            .contains(&denominator)
+            .then(|| Self::new(form, negative))
     }
 
     /// The shortest decimal that rounds to `value`; `None` if its digits outgrow a word.
@@ -121,7 +140,11 @@ impl Literal {
             let exponent;
             (exponent, end) = scan_digits(text, first, 0).filter(|&(_, end)| end > first)?;
             let exponent = i64::from(i32::try_from(exponent).ok()?);
-            places += if sign == Some(&b'-') { exponent } else { -exponent };
+            places += if sign == Some(&b'-') {
+                exponent
+            } else {
+                -exponent
+            };
         }
         if places < 0 {
             digits = digits.checked_mul(10u64.checked_pow(u32::try_from(-places).ok()?)?)?;
@@ -132,7 +155,10 @@ impl Literal {
         while places > 0 && digits % 10 == 0 {
             (digits, places) = (digits / 10, places - 1);
         }
-        Some((Self::new(Form::Decimal { digits, places }, negative && digits != 0), end))
+        Some((
+            Self::new(Form::Decimal { digits, places }, negative && digits != 0),
+            end,
+        ))
     }
 }
 
@@ -180,16 +206,29 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(1);
         let mut scanned = 0;
         for _ in 0..20_000 {
-            let mut byte = |_| *random.choice(b"000000123456789123456789123456789..e-+/:").unwrap() as char;
+            let mut byte = |_| {
+                *random
+                    .choice(b"000000123456789123456789123456789..e-+/:")
+                    .unwrap() as char
+            };
             let text: String = (0..24).map(&mut byte).collect();
-            let Some((literal, length)) = Literal::scan(text.as_bytes()) else { continue };
+            let Some((literal, length)) = Literal::scan(text.as_bytes()) else {
+                continue;
+            };
             let sign = if literal.is_negative() { "-" } else { "" };
             let spelled = match literal.form() {
                 Form::Decimal { digits, places } => format!("{sign}{digits}e-{places}"),
-                Form::Fraction { numerator, denominator } => format!("{sign}{numerator}/{denominator}"),
+                Form::Fraction {
+                    numerator,
+                    denominator,
+                } => format!("{sign}{numerator}/{denominator}"),
                 _ => panic!("{text}"),
             };
-            assert_eq!(spelled.parse::<Number>().ok(), text[..length].parse().ok(), "{text}");
+            assert_eq!(
+                spelled.parse::<Number>().ok(),
+                text[..length].parse().ok(),
+                "{text}"
+            );
             scanned += 1;
         }
         assert!(scanned > 5000);

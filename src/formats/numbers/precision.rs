@@ -18,7 +18,10 @@ pub(crate) fn rounding_error(ends: impl Iterator<Item = Literal>) -> Number {
     let most_digits = decimals.iter().map(|shape| shape.digits).max().unwrap_or(0);
     let last_places = decimals.iter().filter_map(|shape| {
         let by_digits = shape.places + most_digits - shape.digits;
-        [by_digits, most_places].into_iter().filter(|&places| places >= FEWEST_PLACES).min()
+        [by_digits, most_places]
+            .into_iter()
+            .filter(|&places| places >= FEWEST_PLACES)
+            .min()
     });
     let half_unit = |places| Number::ratio(Int::from(5), power_of_ten(places + 1));
     last_places.fold(Number::ZERO, |sum, places| &sum + &half_unit(places))
@@ -33,7 +36,10 @@ struct Shape {
 impl Shape {
     fn of(literal: Literal) -> Option<Self> {
         match literal.form() {
-            Form::Decimal { digits, places } => Some(Self { digits: digits.checked_ilog10()? + 1, places }),
+            Form::Decimal { digits, places } => Some(Self {
+                digits: digits.checked_ilog10()? + 1,
+                places,
+            }),
             Form::Double(double) => Self::of(Literal::shortest(double)?),
             Form::Fraction { .. } | Form::Pooled(_) => None,
         }
@@ -54,7 +60,9 @@ mod tests {
             ("0.333 0.333 1/3", "0"),
             ("0.5 1e-12", "1e-12"),
         ] {
-            let ends = row.split(' ').map(|text| Literal::scan(text.as_bytes()).unwrap().0);
+            let ends = row
+                .split(' ')
+                .map(|text| Literal::scan(text.as_bytes()).unwrap().0);
             assert_eq!(rounding_error(ends), error.parse().unwrap(), "{row}");
         }
     }

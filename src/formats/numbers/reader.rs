@@ -23,12 +23,16 @@ pub(crate) struct Value {
 
 impl Value {
     pub(crate) fn number(&self) -> Number {
-        Number::ratio(self.numerator.clone(), &self.denominator * &power_of_ten(self.places))
+        Number::ratio(
+            self.numerator.clone(),
+            &self.denominator * &power_of_ten(self.places),
+        )
     }
 
     /// How the value compares with a fraction whose denominator is positive.
     pub(super) fn compare(&self, numerator: &Int, denominator: &Int) -> Ordering {
-        (&self.numerator * denominator).cmp(&(numerator * &self.denominator * power_of_ten(self.places)))
+        (&self.numerator * denominator)
+            .cmp(&(numerator * &self.denominator * power_of_ten(self.places)))
     }
 
     /// Puts the ends of a row's intervals, lower and upper in turn, over one denominator.
@@ -41,16 +45,27 @@ impl Value {
             }
         }
 
-        let scale =
-            |end: &Self| &end.numerator * &power_of_ten(places - end.places) * (&common / &end.denominator);
-        let entries = ends.chunks_exact(2).map(|pair| Entry { lo: scale(&pair[0]), hi: scale(&pair[1]) });
-        Bounds { entries: entries.collect(), unit: &common * &power_of_ten(places) }
+        let scale = |end: &Self| {
+            &end.numerator * &power_of_ten(places - end.places) * (&common / &end.denominator)
+        };
+        let entries = ends.chunks_exact(2).map(|pair| Entry {
+            lo: scale(&pair[0]),
+            hi: scale(&pair[1]),
+        });
+        Bounds {
+            entries: entries.collect(),
+            unit: &common * &power_of_ten(places),
+        }
     }
 }
 
 impl From<&Number> for Value {
     fn from(number: &Number) -> Self {
-        Self { numerator: number.numerator().clone(), denominator: number.denominator().clone(), places: 0 }
+        Self {
+            numerator: number.numerator().clone(),
+            denominator: number.denominator().clone(),
+            places: 0,
+        }
     }
 }
 
@@ -66,7 +81,12 @@ pub(crate) struct NumberReader {
 
 impl NumberReader {
     pub(crate) fn new(literal: bool) -> Self {
-        Self { literal, long: Pool::default(), ends: Vec::new(), placeholders: Map::default() }
+        Self {
+            literal,
+            long: Pool::default(),
+            ends: Vec::new(),
+            placeholders: Map::default(),
+        }
     }
 
     /// Takes a line `$name : value`, after which `$name` may stand for that number or interval.
@@ -115,8 +135,9 @@ impl NumberReader {
                 Err(start.error("an interval cannot be the end of another"))
             };
         }
-        let part =
-            |cursor: &mut Cursor<'_>| decode(cursor.until(|b| ends_number(b) || b == b'/')).into_owned();
+        let part = |cursor: &mut Cursor<'_>| {
+            decode(cursor.until(|b| ends_number(b) || b == b'/')).into_owned()
+        };
         let mut text = part(cursor);
         if let Some((literal, _)) =
             Literal::scan(text.as_bytes()).filter(|s| s.1 == text.len() && cursor.is_comment())
@@ -126,13 +147,18 @@ impl NumberReader {
         if !cursor.is_comment() && cursor.eat("/") {
             text = format!("{text}/{}", part(cursor));
         }
-        let number = text.parse().map_err(|_| start.expected("a number such as 0.97, 1.0e-6 or 97/100"))?;
+        let number = text
+            .parse()
+            .map_err(|_| start.expected("a number such as 0.97, 1.0e-6 or 97/100"))?;
         Ok(self.exact(number))
     }
 
     /// `[lo, hi]` or a single number for both, and whether it had brackets.
     #[inline(always)]
-    pub(crate) fn parse_interval(&mut self, cursor: &mut Cursor<'_>) -> Result<([Literal; 2], bool)> {
+    pub(crate) fn parse_interval(
+        &mut self,
+        cursor: &mut Cursor<'_>,
+    ) -> Result<([Literal; 2], bool)> {
         if !cursor.eat("[") {
             if cursor.peek() == Some(b'$') {
                 return self.parse_placeholder(cursor);
@@ -146,7 +172,9 @@ impl NumberReader {
         let hi = self.parse(cursor)?;
         if cursor.eat("]") {
             Ok(([lo, hi], true))
-        } else if matches!(cursor.peek(), Some(b',' | b';')) && matches!(comma, [_, b'0'..=b'9', ..]) {
+        } else if matches!(cursor.peek(), Some(b',' | b';'))
+            && matches!(comma, [_, b'0'..=b'9', ..])
+        {
             Err(cursor.decimal_comma())
         } else {
             Err(cursor.expected("`]`"))
@@ -161,9 +189,18 @@ impl NumberReader {
     /// The number that `literal` stands for. A difference from its spelling is added to `repairs`.
     pub(crate) fn value(&self, literal: Literal, repairs: &mut Repairs) -> Value {
         let mut value = match (self.magnitude(literal, repairs), literal.form()) {
-            (Some(Short { numerator, denominator, places }), _) => {
-                Value { numerator: numerator.into(), denominator: denominator.into(), places }
-            }
+            (
+                Some(Short {
+                    numerator,
+                    denominator,
+                    places,
+                }),
+                _,
+            ) => Value {
+                numerator: numerator.into(),
+                denominator: denominator.into(),
+                places,
+            },
             (None, Form::Pooled(index)) => self.long.get(index).into(),
             (None, Form::Double(huge)) => (&Number::from_f64(huge).unwrap_or(Number::ZERO)).into(),
             (None, _) => unreachable!("decimals and fractions are short"),
@@ -197,21 +234,51 @@ impl NumberReader {
         }
         match literal.form() {
             Form::Decimal { digits, places } => {
-                match if self.literal { None } else { snap(digits, places) } {
-                    Some(Snapped { numerator, denominator, places, change }) => {
-                        repairs.add(&Repairs { values: 1, largest: change });
-                        Some(Short { numerator, denominator, places })
+                match if self.literal {
+                    None
+                } else {
+                    snap(digits, places)
+                } {
+                    Some(Snapped {
+                        numerator,
+                        denominator,
+                        places,
+                        change,
+                    }) => {
+                        repairs.add(&Repairs {
+                            values: 1,
+                            largest: change,
+                        });
+                        Some(Short {
+                            numerator,
+                            denominator,
+                            places,
+                        })
                     }
-                    None => Some(Short { numerator: digits, denominator: 1, places }),
+                    None => Some(Short {
+                        numerator: digits,
+                        denominator: 1,
+                        places,
+                    }),
                 }
             }
-            Form::Fraction { numerator, denominator } => Some(Short { numerator, denominator, places: 0 }),
+            Form::Fraction {
+                numerator,
+                denominator,
+            } => Some(Short {
+                numerator,
+                denominator,
+                places: 0,
+            }),
             Form::Double(_) | Form::Pooled(_) => None,
         }
     }
 
     /// The canonical bounds of a row that has short numbers and nothing wrong with it.
-    pub(crate) fn usual_row(&mut self, row: impl Iterator<Item = [Literal; 2]>) -> Option<(Bounds, Repairs)> {
+    pub(crate) fn usual_row(
+        &mut self,
+        row: impl Iterator<Item = [Literal; 2]>,
+    ) -> Option<(Bounds, Repairs)> {
         let mut repairs = Repairs::default();
         self.ends.clear();
         for [lo, hi] in row {
@@ -219,20 +286,30 @@ impl NumberReader {
                 return None;
             }
             let lower = self.magnitude(lo, &mut repairs)?;
-            let upper = if lo == hi { lower } else { self.magnitude(hi, &mut repairs)? };
+            let upper = if lo == hi {
+                lower
+            } else {
+                self.magnitude(hi, &mut repairs)?
+            };
             self.ends.push([lower, upper]);
         }
         Some((canonical_row(&self.ends)?, repairs))
     }
 
     /// A reward, which some tools spell as an interval of width zero.
-    pub(crate) fn reward(&self, [lo, hi]: [Literal; 2], repairs: &mut Repairs) -> Result<Number, String> {
+    pub(crate) fn reward(
+        &self,
+        [lo, hi]: [Literal; 2],
+        repairs: &mut Repairs,
+    ) -> Result<Number, String> {
         let reward = self.value(lo, repairs).number();
         if lo != hi {
             let upper = self.value(hi, repairs).number();
             if upper != reward {
                 let (lo, hi) = (reward.spelled(), upper.spelled());
-                return Err(format!("interval rewards are not supported, and [{lo}, {hi}] is one"));
+                return Err(format!(
+                    "interval rewards are not supported, and [{lo}, {hi}] is one"
+                ));
             }
         }
         Ok(reward)

@@ -36,18 +36,27 @@ impl Rounder {
 
     /// Rows also satisfy `sum(lo) + sum(hi - lo) >= 1` in doubles, which IntervalMDP.jl demands.
     pub(crate) fn for_summed_widths() -> Self {
-        Self { sums_widths: true, ..Self::new() }
+        Self {
+            sums_widths: true,
+            ..Self::new()
+        }
     }
 
     /// Lower and upper end of each entry. Without `intervals` both are the nearest double.
     pub(crate) fn row(&self, bounds: &Bounds, intervals: bool) -> Vec<[f64; 2]> {
         let unit = &bounds.unit;
         // Decimals of 15 places are printed as they are, and those of 8 digits are also read so.
-        let factor =
-            unit.to_i64().filter(|unit| FIFTEEN_PLACES % unit == 0).map(|unit| FIFTEEN_PLACES / unit);
+        let factor = unit
+            .to_i64()
+            .filter(|unit| FIFTEEN_PLACES % unit == 0)
+            .map(|unit| FIFTEEN_PLACES / unit);
         let is_short = |exact: &Int| {
-            let digits = factor.zip(exact.to_i64()).map(|(factor, exact)| factor * exact);
-            digits.is_some_and(|digits| digits % 10i64.pow(digits.max(1).ilog10().saturating_sub(7)) == 0)
+            let digits = factor
+                .zip(exact.to_i64())
+                .map(|(factor, exact)| factor * exact);
+            digits.is_some_and(|digits| {
+                digits % 10i64.pow(digits.max(1).ilog10().saturating_sub(7)) == 0
+            })
         };
         let end = |exact: &Int, wrong_side: Ordering, step: fn(f64) -> f64| {
             let nearest = exact.ratio_to_f64(unit);
@@ -59,12 +68,18 @@ impl Rounder {
         let entries = bounds.entries.iter();
         let mut row: Vec<[f64; 2]> = entries
             .map(|e| {
-                [end(&e.lo, Ordering::Greater, f64::next_down), end(&e.hi, Ordering::Less, f64::next_up)]
+                [
+                    end(&e.lo, Ordering::Greater, f64::next_down),
+                    end(&e.hi, Ordering::Less, f64::next_up),
+                ]
             })
             .collect();
         let nudged = intervals && make_sums_reach_one(&mut row, self.sums_widths);
         if !self.inexact.load(Relaxed) {
-            let ends = row.iter().zip(&bounds.entries).flat_map(|([lo, hi], e)| [(*lo, &e.lo), (*hi, &e.hi)]);
+            let ends = row
+                .iter()
+                .zip(&bounds.entries)
+                .flat_map(|([lo, hi], e)| [(*lo, &e.lo), (*hi, &e.hi)]);
             ends.filter(|(_, exact)| nudged || !is_short(exact))
                 .for_each(|(double, exact)| self.check(double, exact, unit));
         }
@@ -87,7 +102,9 @@ impl Rounder {
     /// Fails if a number was too large, and warns if one will not read back as it was.
     pub(crate) fn finish(&self, context: &Context) -> io::Result<()> {
         if self.overflow.load(Relaxed) {
-            return Err(io::Error::other("a reward is too large for a double; .drn and .ims can hold it"));
+            return Err(io::Error::other(
+                "a reward is too large for a double; .drn and .ims can hold it",
+            ));
         }
         if self.inexact.load(Relaxed) {
             context.warn("some numbers are rounded in this format and will not read back exactly; .drn and .ims are exact");
@@ -99,22 +116,27 @@ impl Rounder {
 /// How `double`, as `reader` takes it, compares with the fraction.
 fn compare(reader: &NumberReader, double: f64, numerator: &Int, denominator: &Int) -> Ordering {
     let literal = Literal::double(double).unwrap_or(Literal::ZERO);
-    reader.value(literal, &mut Repairs::default()).compare(numerator, denominator)
+    reader
+        .value(literal, &mut Repairs::default())
+        .compare(numerator, denominator)
 }
 
 /// Widens all entries alike until the sums in doubles enclose 1, and says whether that was needed.
 fn make_sums_reach_one(row: &mut [[f64; 2]], sums_widths: bool) -> bool {
     let mut nudged = false;
     while row.iter().map(|ends| ends[0]).sum::<f64>() > 1.0 {
-        row.iter_mut().for_each(|ends| ends[0] = ends[0].next_down().max(0.0));
+        row.iter_mut()
+            .for_each(|ends| ends[0] = ends[0].next_down().max(0.0));
         nudged = true;
     }
     let falls_short = |row: &[[f64; 2]]| {
         let sum = |term: fn(&[f64; 2]) -> f64| row.iter().map(term).sum::<f64>();
-        sum(|[_, hi]| *hi) < 1.0 || (sums_widths && sum(|[lo, _]| *lo) + sum(|[lo, hi]| hi - lo) < 1.0)
+        sum(|[_, hi]| *hi) < 1.0
+            || (sums_widths && sum(|[lo, _]| *lo) + sum(|[lo, hi]| hi - lo) < 1.0)
     };
     while falls_short(row) {
-        row.iter_mut().for_each(|ends| ends[1] = ends[1].next_up().min(1.0));
+        row.iter_mut()
+            .for_each(|ends| ends[1] = ends[1].next_up().min(1.0));
         nudged = true;
     }
     nudged
@@ -143,14 +165,25 @@ mod tests {
     fn rounded_rows_contain_the_exact_ones_and_are_feasible_in_doubles() {
         let mut random = fastrand::Rng::with_seed(2);
         for _ in 0..500 {
-            let weights: Vec<Int> = (0..random.usize(1..30)).map(|_| random.i32(1..50).into()).collect();
-            let entries = weights.iter().map(|weight| Entry { lo: weight.clone(), hi: weight.clone() });
-            let bounds = Bounds { unit: weights.iter().sum(), entries: entries.collect() };
+            let weights: Vec<Int> = (0..random.usize(1..30))
+                .map(|_| random.i32(1..50).into())
+                .collect();
+            let entries = weights.iter().map(|weight| Entry {
+                lo: weight.clone(),
+                hi: weight.clone(),
+            });
+            let bounds = Bounds {
+                unit: weights.iter().sum(),
+                entries: entries.collect(),
+            };
             let row = Rounder::for_summed_widths().row(&bounds, true);
             for (ends, exact) in row.iter().zip(bounds.intervals()) {
-                let written: Interval =
-                    format!("[{},{}]", Decimal(ends[0]), Decimal(ends[1])).parse().unwrap();
-                assert!(written.lo <= exact.lo && exact.hi <= written.hi && ends[1] - ends[0] < 1e-15);
+                let written: Interval = format!("[{},{}]", Decimal(ends[0]), Decimal(ends[1]))
+                    .parse()
+                    .unwrap();
+                assert!(
+                    written.lo <= exact.lo && exact.hi <= written.hi && ends[1] - ends[0] < 1e-15
+                );
             }
             let sum = |side: usize| row.iter().map(|ends| ends[side]).sum::<f64>();
             assert!(sum(0) <= 1.0 && sum(1) >= 1.0);

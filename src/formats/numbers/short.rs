@@ -26,9 +26,15 @@ pub(crate) fn canonical_row(ends: &[[Short; 2]]) -> Option<Bounds> {
             common = common.checked_mul(end.denominator / common.gcd(&end.denominator))?;
         }
     }
-    let unit = POWERS_OF_TEN.get(places as usize)?.checked_mul(common.into())?;
+    let unit = POWERS_OF_TEN
+        .get(places as usize)?
+        .checked_mul(common.into())?;
     let scale = |end: &Short| {
-        let cofactor = if end.denominator == 1 { common } else { common / end.denominator };
+        let cofactor = if end.denominator == 1 {
+            common
+        } else {
+            common / end.denominator
+        };
         // This factor divides the unit.
         let factor = POWERS_OF_TEN[(places - end.places) as usize] * i128::from(cofactor);
         i128::try_from((factor as u128).checked_mul(end.numerator.into())?).ok()
@@ -50,7 +56,10 @@ pub(crate) fn canonical_row(ends: &[[Short; 2]]) -> Option<Bounds> {
         lo: Int::Small(lo.max(hi - spare)),
         hi: Int::Small(hi.min(lo + free)),
     };
-    let mut bounds = Bounds { unit: Int::Small(unit), entries: scaled.into_iter().map(tight).collect() };
+    let mut bounds = Bounds {
+        unit: Int::Small(unit),
+        entries: scaled.into_iter().map(tight).collect(),
+    };
     bounds.normalise();
     Some(bounds)
 }
@@ -74,11 +83,19 @@ mod tests {
                 }
             };
             let ends = [(); 3].map(|()| [end(1), end(4)]);
-            let number =
-                |e: Short| format!("{}/{}e{}", e.numerator, e.denominator, e.places).parse().unwrap();
-            let intervals = ends.map(|[lo, hi]| Interval { lo: number(lo), hi: number(hi) });
+            let number = |e: Short| {
+                format!("{}/{}e{}", e.numerator, e.denominator, e.places)
+                    .parse()
+                    .unwrap()
+            };
+            let intervals = ends.map(|[lo, hi]| Interval {
+                lo: number(lo),
+                hi: number(hi),
+            });
             let sound = intervals.iter().all(|interval| interval.defect().is_none());
-            let general = sound.then(|| Bounds::from_intervals(&intervals)).filter(|row| row.gap().is_none());
+            let general = sound
+                .then(|| Bounds::from_intervals(&intervals))
+                .filter(|row| row.gap().is_none());
             feasible += usize::from(general.is_some());
             assert_eq!(canonical_row(&ends), general.map(Bounds::canonical));
         }

@@ -36,7 +36,9 @@ pub(super) struct Snapped {
 /// The simple number that `digits / 10^places` stands for, if it is a different one.
 #[inline]
 pub(super) fn snap(digits: u64, places: u32) -> Option<Snapped> {
-    if digits < 10u64.pow(FEWEST_DIGITS - 1) || !(FEWEST_PLACES..SCALES.len() as u32).contains(&places) {
+    if digits < 10u64.pow(FEWEST_DIGITS - 1)
+        || !(FEWEST_PLACES..SCALES.len() as u32).contains(&places)
+    {
         return None;
     }
     snap_long(digits, places)
@@ -47,8 +49,18 @@ fn snap_long(digits: u64, places: u32) -> Option<Snapped> {
     let scale = SCALES[places as usize];
     let value = digits as f64 / scale;
     // In units of the last place. `1 - p` has the absolute error of a number near 1.
-    let arithmetic = 2.0 * f64::EPSILON * if value < 1e-7 { 2.0 * value } else { value.max(1.0) };
-    let noise = if length < DOUBLE_DIGITS { 0.5 } else { (arithmetic * scale).max(0.5) };
+    let arithmetic = 2.0
+        * f64::EPSILON
+        * if value < 1e-7 {
+            2.0 * value
+        } else {
+            value.max(1.0)
+        };
+    let noise = if length < DOUBLE_DIGITS {
+        0.5
+    } else {
+        (arithmetic * scale).max(0.5)
+    };
     let snapped = shorter_decimal(digits, places, noise, scale)
         .or_else(|| simple_fraction(digits, places, noise, scale))?;
     // A lower bound that became 1 would leave nothing for the other successors.
@@ -82,7 +94,10 @@ fn shorter_decimal(digits: u64, places: u32, noise: f64, scale: f64) -> Option<S
 fn simple_fraction(digits: u64, places: u32, noise: f64, scale: f64) -> Option<Snapped> {
     /// Adding and subtracting this rounds a double to an integer.
     const ROUNDER: f64 = (3u64 << 51) as f64;
-    let (value, limit) = (digits as f64 / scale, (COINCIDENCE * scale / (2.0 * noise)).min(1e18));
+    let (value, limit) = (
+        digits as f64 / scale,
+        (COINCIDENCE * scale / (2.0 * noise)).min(1e18),
+    );
     let (mut rest, mut older, mut last) = (value, (0.0, 1.0), (1.0, 0.0));
     while rest.is_finite() {
         let term = rest + ROUNDER - ROUNDER;
@@ -93,21 +108,30 @@ fn simple_fraction(digits: u64, places: u32, noise: f64, scale: f64) -> Option<S
         (rest, older, last) = (1.0 / (rest - term), last, (p, q));
     }
     // Arbitrary digits nearly always miss by far more than the error of this test.
-    if (value * last.1 - last.0).abs() * scale > last.1.abs() * (2.0 * noise + 1e-15 * digits as f64) {
+    if (value * last.1 - last.0).abs() * scale
+        > last.1.abs() * (2.0 * noise + 1e-15 * digits as f64)
+    {
         return None;
     }
     let (numerator, denominator) = (last.0.abs() as u64, last.1.abs() as u64);
     let scaled = (*POWERS_OF_TEN.get(places as usize)? as u128).checked_mul(numerator.into())?;
     let distance = (u128::from(digits) * u128::from(denominator)).abs_diff(scaled);
     let distance = u64::try_from(distance).ok()? as f64 / denominator as f64;
-    (distance <= noise).then(|| Snapped { numerator, denominator, places: 0, change: distance / scale })
+    (distance <= noise).then(|| Snapped {
+        numerator,
+        denominator,
+        places: 0,
+        change: distance / scale,
+    })
 }
 
 /// Whether printing some double to this many places gives these digits, as `%.18e` does.
 #[cold]
 fn spells_double(digits: u64, places: u32) -> bool {
     let printed = |value: f64| format!("{value:.*}", places as usize).replace('.', "");
-    format!("{digits}e-{places}").parse().is_ok_and(|value| printed(value).parse() == Ok(digits))
+    format!("{digits}e-{places}")
+        .parse()
+        .is_ok_and(|value| printed(value).parse() == Ok(digits))
 }
 
 #[cfg(test)]
@@ -117,8 +141,15 @@ mod tests {
     use crate::number::Number;
 
     fn snapped(text: &str) -> Option<Number> {
-        let Form::Decimal { digits, places } = Literal::scan(text.as_bytes())?.0.form() else { return None };
-        let Snapped { numerator, denominator, places, .. } = snap(digits, places)?;
+        let Form::Decimal { digits, places } = Literal::scan(text.as_bytes())?.0.form() else {
+            return None;
+        };
+        let Snapped {
+            numerator,
+            denominator,
+            places,
+            ..
+        } = snap(digits, places)?;
         format!("{numerator}/{denominator}e{places}").parse().ok()
     }
 
@@ -142,8 +173,13 @@ mod tests {
 
     #[test]
     fn near_misses_and_short_decimals_are_left_alone() {
-        for text in ["0.333333", "0.2000000001", "0.9999999999", "0.200000000000001", "0.2000000000000000001"]
-        {
+        for text in [
+            "0.333333",
+            "0.2000000001",
+            "0.9999999999",
+            "0.200000000000001",
+            "0.2000000000000000001",
+        ] {
             assert_eq!(snapped(text), None, "{text}");
         }
         assert_eq!(snapped("1.2345678901234567e-20"), None);

@@ -20,23 +20,37 @@ pub(super) fn split(input: &Input) -> Result<(Input, Vec<Part>)> {
     let mut structures: Vec<(&str, usize)> = Vec::new();
     for (at, Heading { start, kind, name }) in headings.iter().enumerate() {
         let section = input.section(*start, headings.get(at + 1).map(|next| next.start));
-        let earlier =
-            headings[..at].iter().filter(|other| other.kind == *kind && other.name == *name).count();
+        let earlier = headings[..at]
+            .iter()
+            .filter(|other| other.kind == *kind && other.name == *name)
+            .count();
         let mut number = 0;
         if *kind >= Kind::StateRewards {
             let structure = (&name[..], earlier);
             if !structures.contains(&structure) {
                 structures.push(structure);
             }
-            number = 1 + structures.iter().take_while(|other| **other != structure).count();
+            number = 1 + structures
+                .iter()
+                .take_while(|other| **other != structure)
+                .count();
         }
         match kind {
             Kind::Transitions => transitions = Some(section),
-            _ => parts.push(Part { input: section, kind: *kind, number, name: String::new() }),
+            _ => parts.push(Part {
+                input: section,
+                kind: *kind,
+                number,
+                name: String::new(),
+            }),
         }
     }
     parts.sort_by_key(|part| (part.number, part.kind));
-    let missing = || input.error("it has no section `# Transitions`").help("export it with its headers");
+    let missing = || {
+        input
+            .error("it has no section `# Transitions`")
+            .help("export it with its headers")
+    };
     Ok((transitions.ok_or_else(missing)?, parts))
 }
 

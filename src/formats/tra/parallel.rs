@@ -8,8 +8,8 @@ use crate::formats::numbers::NumberReader;
 use crate::formats::records::Record;
 use crate::formats::rewards::mean_reward;
 use crate::id::StateId;
+use crate::model::ActionId;
 use crate::number::Number;
-use crate::store::ActionId;
 
 /// The rows from `source` to `target`, among the `parallel` rows of a chain.
 pub(super) fn rows_between(parallel: &[Record], source: StateId, target: StateId) -> &[Record] {
@@ -27,19 +27,32 @@ pub(super) fn shared_reward(
     let mut actions: Vec<(ActionId, Option<Number>)> = Vec::new();
     for Record { branch, .. } in rows {
         let point = numbers.point(branch.ends);
-        match actions.iter_mut().find(|(action, _)| *action == branch.action) {
+        match actions
+            .iter_mut()
+            .find(|(action, _)| *action == branch.action)
+        {
             Some((_, sum)) => *sum = sum.as_ref().zip(point.as_ref()).map(|(a, b)| a + b),
             None => actions.push((branch.action, point)),
         }
     }
-    let equally_likely = actions.iter().all(|(_, probability)| *probability == actions[0].1);
+    let equally_likely = actions
+        .iter()
+        .all(|(_, probability)| *probability == actions[0].1);
     if rewards.len() > actions.len() || (rewards.len() < actions.len() && !equally_likely) {
         let (actions, rewards) = (actions.len(), rewards.len());
         return Err(format!(
             "has {actions} actions, and its {rewards} reward rows cannot be matched to them"
         ));
     }
-    let rewards = rewards.iter().cloned().chain(std::iter::repeat(Number::ZERO));
-    let outcomes: Vec<_> = actions.into_iter().map(|(_, probability)| probability).zip(rewards).collect();
-    mean_reward(&outcomes).ok_or_else(|| "has actions with intervals whose rewards differ".to_owned())
+    let rewards = rewards
+        .iter()
+        .cloned()
+        .chain(std::iter::repeat(Number::ZERO));
+    let outcomes: Vec<_> = actions
+        .into_iter()
+        .map(|(_, probability)| probability)
+        .zip(rewards)
+        .collect();
+    mean_reward(&outcomes)
+        .ok_or_else(|| "has actions with intervals whose rewards differ".to_owned())
 }

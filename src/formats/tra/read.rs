@@ -11,28 +11,42 @@ use crate::formats::io::{Cursor, Input, decode};
 use crate::formats::records::{Assembled, Record, Shape, Table, assemble};
 use crate::id::StateId;
 use crate::intern::Memo;
-use crate::number::{Repairs, Tolerance};
-use crate::store::{ActionId, Header, MAX_STATES, Model, ModelKind};
+use crate::model::{ActionId, Header, MAX_STATES, Model, ModelKind};
+use crate::number::{Leniency, Repairs};
 use crate::system::Context;
 
-pub(crate) fn read(path: &Path, tolerance: &Tolerance, context: &Context) -> Result<(Model, Repairs)> {
+pub(crate) fn read(
+    path: &Path,
+    leniency: &Leniency,
+    context: &Context,
+) -> Result<(Model, Repairs)> {
     let input = Input::open(path, context)?;
     let family = Family::of(path)?;
     if let Some(path) = family.as_ref().and_then(|family| family.doubtful.first()) {
         let why = "it has a .tra of its own, or a lower number is missing";
-        context.warn(&format!("{} is not read as part of {}: {why}", path.display(), input.name()));
+        context.warn(&format!(
+            "{} is not read as part of {}: {why}",
+            path.display(),
+            input.name()
+        ));
     }
     let parts = |storm| family.map_or(Ok(Vec::new()), |family| family.open(storm, context));
-    read_parts(&input, parts, "no .lab beside it", tolerance, context)
+    read_parts(&input, parts, "no .lab beside it", leniency, context)
 }
 
 pub(crate) fn read_combined(
     input: &Input,
-    tolerance: &Tolerance,
+    leniency: &Leniency,
     context: &Context,
 ) -> Result<(Model, Repairs)> {
     let (transitions, parts) = combined::split(input)?;
-    read_parts(&transitions, |_| Ok(parts), "no section `# Labels`", tolerance, context)
+    read_parts(
+        &transitions,
+        |_| Ok(parts),
+        "no section `# Labels`",
+        leniency,
+        context,
+    )
 }
 
 /// `parts` is told whether the transitions are in Storm's format.
@@ -40,18 +54,28 @@ fn read_parts(
     input: &Input,
     parts: impl FnOnce(bool) -> Result<Vec<Part>>,
     without_labels: &str,
-    tolerance: &Tolerance,
+    leniency: &Leniency,
     context: &Context,
 ) -> Result<(Model, Repairs)> {
     let mut table = Transitions::default();
-    let Assembled { mut model, kind, parallel } = assemble(&mut table, input, tolerance, context)?;
-    let mut header = Header { kind, intervals: table.intervals, ..Header::default() };
+    let Assembled {
+        mut model,
+        kind,
+        parallel,
+    } = assemble(&mut table, input, leniency, context)?;
+    let mut header = Header {
+        kind,
+        intervals: table.intervals,
+        ..Header::default()
+    };
     let parts = parts(table.storm)?;
     let mut rewards = RewardFiles::new(kind, table.storm, &parallel, context);
     for part in &parts {
         match part.kind {
             Kind::Labels => header.labels = states::read_labels(&part.input, &mut model.store)?,
-            Kind::States => header.layout = states::read_valuations(&part.input, &mut model.store, context)?,
+            Kind::States => {
+                header.layout = states::read_valuations(&part.input, &mut model.store, context)?
+            }
             _ => rewards.read(part, &mut model)?,
         }
     }
@@ -77,12 +101,17 @@ impl Transitions {
     /// Newer versions of PRISM start with `# Transitions (TYPE)`; nothing else tells a CTMC.
     fn check_type(&mut self, comment: Cursor<'_>) -> Result<()> {
         let text = decode(comment.rest());
-        let named = text.trim().strip_prefix("# Transitions (").and_then(|rest| rest.strip_suffix(')'));
+        let named = text
+            .trim()
+            .strip_prefix("# Transitions (")
+            .and_then(|rest| rest.strip_suffix(')'));
         match named {
             None | Some("MDP" | "DTMC") => {}
             Some("IMDP" | "IDTMC") => self.intervals = true,
             Some(other) => {
-                return Err(comment.error_in_line(format!("models of type {other} are not supported")));
+                return Err(
+                    comment.error_in_line(format!("models of type {other} are not supported"))
+                );
             }
         }
         Ok(())
@@ -98,19 +127,39 @@ fn parse_header(mut line: Cursor<'_>) -> Result<Shape> {
         _ => None,
     };
     if let Some(kind) = named {
-        return rest.finish().map(|()| Shape { kind, states: None, choices: None, transitions: None });
+        return rest.finish().map(|()| Shape {
+            kind,
+            states: None,
+            choices: None,
+            transitions: None,
+        });
     }
-    let states = Some(Declared::parse(&mut line, "the number of states, `dtmc` or `mdp`")?);
+    let states = Some(Declared::parse(
+        &mut line,
+        "the number of states, `dtmc` or `mdp`",
+    )?);
     let second = Declared::parse(&mut line, "the number of choices or transitions")?;
     if !line.has_token() {
-        return Ok(Shape { kind: ModelKind::Dtmc, states, choices: None, transitions: Some(second) });
+        return Ok(Shape {
+            kind: ModelKind::Dtmc,
+            states,
+            choices: None,
+            transitions: Some(second),
+        });
     }
     let third = Declared::parse(&mut line, "the number of transitions")?;
     if line.has_token() {
         let error = line.error("the header has more than three numbers; POMDPs are not supported");
-        return Err(error.help("the first line is `states choices transitions`, or `states transitions`"));
+        return Err(
+            error.help("the first line is `states choices transitions`, or `states transitions`")
+        );
     }
-    Ok(Shape { kind: ModelKind::Mdp, states, choices: Some(second), transitions: Some(third) })
+    Ok(Shape {
+        kind: ModelKind::Mdp,
+        states,
+        choices: Some(second),
+        transitions: Some(third),
+    })
 }
 
 impl Table for Transitions {
@@ -131,7 +180,8 @@ impl Table for Transitions {
             }
         };
         self.storm = shape.states.is_none();
-        let limit = |declared: Option<Declared>| declared.map_or(MAX_STATES as u32, Declared::limit);
+        let limit =
+            |declared: Option<Declared>| declared.map_or(MAX_STATES as u32, Declared::limit);
         let (choice_limit, limit) = (limit(shape.choices), limit(shape.states));
         let mut actions = Memo::<u8, ActionId>::default();
         while let Some(mut line) = lines.next()? {
@@ -139,7 +189,11 @@ impl Table for Transitions {
                 continue;
             }
             let source = StateId(line.index("state", limit)?);
-            let choice = if shape.kind == ModelKind::Mdp { line.index("choice", choice_limit)? } else { 0 };
+            let choice = if shape.kind == ModelKind::Mdp {
+                line.index("choice", choice_limit)?
+            } else {
+                0
+            };
             let target = StateId(line.index("state", limit)?);
             let (ends, brackets) = model.numbers.parse_interval(&mut line)?;
             self.intervals |= brackets;
@@ -149,15 +203,30 @@ impl Table for Transitions {
                 action = match actions.get(name) {
                     Some(known) => known,
                     _ if !is_action_name(name) => {
-                        return Err(line.back(name).expected("an action name or the end of the line"));
+                        return Err(line
+                            .back(name)
+                            .expected("an action name or the end of the line"));
                     }
-                    _ => remember(&mut actions, name, model.store.tables.add_action(&line.decode_name(name))),
+                    _ => remember(
+                        &mut actions,
+                        name,
+                        model.store.tables.add_action(&line.decode_name(name)),
+                    ),
                 };
                 line.finish()?;
             }
             visit(
                 model,
-                Record { source, choice, branch: Branch { ends, line: line.number(), target, action } },
+                Record {
+                    source,
+                    choice,
+                    branch: Branch {
+                        ends,
+                        line: line.number(),
+                        target,
+                        action,
+                    },
+                },
             )?;
         }
         Ok(shape)
@@ -166,6 +235,7 @@ impl Table for Transitions {
 
 /// A stray piece of a number, as in `0,5` or in bounds without brackets, must not pass for a name.
 fn is_action_name(word: &[u8]) -> bool {
-    let fractional = word.iter().all(|b| b"0123456789./".contains(b)) && !word.iter().all(u8::is_ascii_digit);
+    let fractional =
+        word.iter().all(|b| b"0123456789./".contains(b)) && !word.iter().all(u8::is_ascii_digit);
     !fractional && !matches!(word, [b',' | b';' | b'[' | b']', ..])
 }

@@ -10,8 +10,8 @@ use crate::formats::records::Record;
 use crate::formats::rewards::mean_reward;
 use crate::id::StateId;
 use crate::intern::{Map, Memo, Pool};
+use crate::model::{BoundsId, ModelKind, PatternId, RewardsId, StoreWriter, Tables, Tag};
 use crate::number::{Interval, Number, Repairs};
-use crate::store::{BoundsId, ModelKind, PatternId, RewardsId, StoreWriter, Tables, Tag};
 use crate::system::{Buffer, Context};
 
 /// The reward structures read so far.
@@ -56,10 +56,27 @@ struct SharedRow {
 }
 
 impl<'a> RewardFiles<'a> {
-    pub(super) fn new(kind: ModelKind, storm: bool, parallel: &'a [Record], context: &'a Context) -> Self {
+    pub(super) fn new(
+        kind: ModelKind,
+        storm: bool,
+        parallel: &'a [Record],
+        context: &'a Context,
+    ) -> Self {
         let values = Pool::from_rows(vec![Number::ZERO]);
-        let parallel = if kind == ModelKind::Dtmc { parallel } else { &[] };
-        Self { kind, storm, parallel, context, structures: Vec::new(), values, spellings: Memo::default() }
+        let parallel = if kind == ModelKind::Dtmc {
+            parallel
+        } else {
+            &[]
+        };
+        Self {
+            kind,
+            storm,
+            parallel,
+            context,
+            structures: Vec::new(),
+            values,
+            spellings: Memo::default(),
+        }
     }
 
     pub(super) fn into_names(self) -> Vec<String> {
@@ -72,22 +89,41 @@ impl<'a> RewardFiles<'a> {
         let structure = self.structure(input, part.number, name)?;
 
         // A value for each state, or for each word of the store that holds a target.
-        let places = if per_state { model.store.state_count() } else { model.store.words.len() };
+        let places = if per_state {
+            model.store.state_count()
+        } else {
+            model.store.words.len()
+        };
         let mut rewards = Buffer::<u32>::zeroed(self.context.memory(), places)?;
         let mut shared = Buffer::new(self.context.memory());
-        let (mut lines, mut found, mut bookmark) =
-            (input.lines()?, 0, Bookmark { state: 0, choice: 0, word: 0 });
+        let (mut lines, mut found, mut bookmark) = (
+            input.lines()?,
+            0,
+            Bookmark {
+                state: 0,
+                choice: 0,
+                word: 0,
+            },
+        );
         while let Some(mut line) = lines.next()? {
             if line.is_comment() || line.number() <= header_end {
                 continue;
             }
             found += 1;
             let state = line.index("state", model.store.state_count() as u32)?;
-            let step = if per_state { None } else { self.locate(&mut line, state, &mut bookmark, model)? };
+            let step = if per_state {
+                None
+            } else {
+                self.locate(&mut line, state, &mut bookmark, model)?
+            };
             let value = self.parse_value(&mut line, model)?;
             let place = match step {
                 Some(step) if !rows_between(self.parallel, step.source, step.target).is_empty() => {
-                    shared.push(SharedRow { step, line: line.number(), value: value.into() })?;
+                    shared.push(SharedRow {
+                        step,
+                        line: line.number(),
+                        value: value.into(),
+                    })?;
                     continue;
                 }
                 Some(step) => step.word as usize,
@@ -95,7 +131,9 @@ impl<'a> RewardFiles<'a> {
                 None => continue,
             };
             if ![0, value].contains(&rewards[place]) {
-                return Err(line.error_in_line("an earlier row gives another reward for the same place"));
+                return Err(
+                    line.error_in_line("an earlier row gives another reward for the same place")
+                );
             }
             rewards[place] = value;
         }
@@ -112,8 +150,13 @@ impl<'a> RewardFiles<'a> {
     }
 
     /// The structure's name, the number of rows if it is declared, and the last line before the rows.
-    fn preamble(&self, part: &Part, model: &Assembler<'_>) -> Result<(String, Option<Declared>, u64)> {
-        let (mut lines, mut name, mut counted) = (part.input.lines()?, part.name.clone(), !self.storm);
+    fn preamble(
+        &self,
+        part: &Part,
+        model: &Assembler<'_>,
+    ) -> Result<(String, Option<Declared>, u64)> {
+        let (mut lines, mut name, mut counted) =
+            (part.input.lines()?, part.name.clone(), !self.storm);
         while let Some(line) = lines.next()? {
             if line.is_comment() {
                 // Only PRISM writes this comment, and it writes counts too.
@@ -121,15 +164,20 @@ impl<'a> RewardFiles<'a> {
                     (name, counted) = (given, true);
                 }
             } else if counted {
-                let rows = self.parse_header(&part.input, line, part.kind == Kind::StateRewards, model)?;
+                let rows =
+                    self.parse_header(&part.input, line, part.kind == Kind::StateRewards, model)?;
                 return Ok((name, Some(rows), line.number()));
             } else {
-                let typed =
-                    [&b"dtmc"[..], b"mdp"].contains(&&line.rest().trim_ascii_end().to_ascii_lowercase()[..]);
+                let typed = [&b"dtmc"[..], b"mdp"]
+                    .contains(&&line.rest().trim_ascii_end().to_ascii_lowercase()[..]);
                 return Ok((name, None, if typed { line.number() } else { 0 }));
             }
         }
-        if counted { Err(part.input.error("the file is empty")) } else { Ok((name, None, 0)) }
+        if counted {
+            Err(part.input.error("the file is empty"))
+        } else {
+            Ok((name, None, 0))
+        }
     }
 
     /// Gives each step with several actions the mean of their rewards.
@@ -142,10 +190,20 @@ impl<'a> RewardFiles<'a> {
     ) -> Result<()> {
         shared.sort_unstable_by_key(|row| (row.step.word, row.line));
         for rows in shared.chunk_by(|a, b| a.step.word == b.step.word) {
-            let Step { word, source, target } = rows[0].step;
-            let given: Vec<Number> =
-                rows.iter().map(|row| self.values.get(row.value as u32).clone()).collect();
-            let mean = shared_reward(rows_between(self.parallel, source, target), &given, &model.numbers);
+            let Step {
+                word,
+                source,
+                target,
+            } = rows[0].step;
+            let given: Vec<Number> = rows
+                .iter()
+                .map(|row| self.values.get(row.value as u32).clone())
+                .collect();
+            let mean = shared_reward(
+                rows_between(self.parallel, source, target),
+                &given,
+                &model.numbers,
+            );
             let mean = mean.map_err(|cause| {
                 input
                     .error_at(rows[0].line, format!("the step from state {source} to {target} {cause}"))
@@ -165,16 +223,28 @@ impl<'a> RewardFiles<'a> {
         model: &Assembler<'_>,
     ) -> Result<Declared> {
         let mut check = |what: &str, counts: [u64; 2]| {
-            let Declared { count, line } = Declared::parse(&mut line, &format!("the number of {what}"))?;
+            let Declared { count, line } =
+                Declared::parse(&mut line, &format!("the number of {what}"))?;
             if counts.contains(&count) {
                 return Ok(());
             }
-            let message = format!("the header declares {count} {what}, but the model has {}", counts[0]);
-            Err(input.error_at(line, message).help("the file may belong to another model"))
+            let message = format!(
+                "the header declares {count} {what}, but the model has {}",
+                counts[0]
+            );
+            Err(input
+                .error_at(line, message)
+                .help("the file may belong to another model"))
         };
         check("states", [model.store.state_count() as u64; 2])?;
         if !per_state && self.kind == ModelKind::Mdp {
-            check("choices", [model.store.choice_count, model.store.choice_count - model.deadlock_count()])?;
+            check(
+                "choices",
+                [
+                    model.store.choice_count,
+                    model.store.choice_count - model.deadlock_count(),
+                ],
+            )?;
         }
         let rows = Declared::parse(&mut line, "the number of rows")?;
         line.finish().map(|()| rows)
@@ -186,8 +256,14 @@ impl<'a> RewardFiles<'a> {
             *last == number && (name.is_empty() || known.is_empty() || *known == name)
         });
         let position = self.structures.len() - usize::from(continues);
-        if !name.is_empty() && self.structures[..position].iter().any(|(_, other)| *other == name) {
-            let error = input.error(format!("another file also holds the reward structure `{name}`"));
+        if !name.is_empty()
+            && self.structures[..position]
+                .iter()
+                .any(|(_, other)| *other == name)
+        {
+            let error = input.error(format!(
+                "another file also holds the reward structure `{name}`"
+            ));
             return Err(error.help("one of them may be left from an older export"));
         }
         if !continues {
@@ -207,10 +283,18 @@ impl<'a> RewardFiles<'a> {
         model: &Assembler<'_>,
     ) -> Result<Option<Step>> {
         let store = &model.store;
-        let choice = if self.kind == ModelKind::Mdp { line.count("the number of a choice")? } else { 0 };
+        let choice = if self.kind == ModelKind::Mdp {
+            line.count("the number of a choice")?
+        } else {
+            0
+        };
         let target = line.index("state", store.state_count() as u32)?;
         if mark.state != state || u64::from(mark.choice) > choice {
-            *mark = Bookmark { state, choice: 0, word: store.offsets[state as usize] as usize };
+            *mark = Bookmark {
+                state,
+                choice: 0,
+                word: store.offsets[state as usize] as usize,
+            };
         }
         let length = |word: usize| store.tables.pattern(PatternId(store.words[word])).len as usize;
         while u64::from(mark.choice) < choice {
@@ -226,9 +310,9 @@ impl<'a> RewardFiles<'a> {
                 target: StateId(target),
             })),
             Err(_) if model.dropped_successor => Ok(None),
-            Err(_) => {
-                Err(line.error_in_line(format!("choice {choice} of state {state} does not lead to {target}")))
-            }
+            Err(_) => Err(line.error_in_line(format!(
+                "choice {choice} of state {state} does not lead to {target}"
+            ))),
         }
     }
 
@@ -241,15 +325,28 @@ impl<'a> RewardFiles<'a> {
             Some(known) => known,
             None => {
                 let mut repairs = Repairs::default();
-                let reward = model.numbers.reward(ends, &mut repairs).map_err(|cause| start.error(cause))?;
-                remember(&mut self.spellings, key.as_flattened(), (self.values.intern(reward), repairs))
+                let reward = model
+                    .numbers
+                    .reward(ends, &mut repairs)
+                    .map_err(|cause| start.error(cause))?;
+                remember(
+                    &mut self.spellings,
+                    key.as_flattened(),
+                    (self.values.intern(reward), repairs),
+                )
             }
         };
         model.repairs.add(&repairs);
         Ok(value)
     }
 
-    fn extended(&self, tables: &mut Tables, old: RewardsId, structure: usize, value: u32) -> RewardsId {
+    fn extended(
+        &self,
+        tables: &mut Tables,
+        old: RewardsId,
+        structure: usize,
+        value: u32,
+    ) -> RewardsId {
         let mut rewards = tables.rewards(old, self.structures.len());
         rewards[structure] = self.values.get(value).clone();
         tables.add_rewards(&rewards)
@@ -257,7 +354,12 @@ impl<'a> RewardFiles<'a> {
 
     fn add_to_states(&self, rewards: &[u32], structure: usize, store: &mut StoreWriter) {
         let (tables, mut known) = (&mut store.tables, Map::default());
-        for (tag, &value) in store.tags.iter_mut().zip(rewards).filter(|(_, value)| **value != 0) {
+        for (tag, &value) in store
+            .tags
+            .iter_mut()
+            .zip(rewards)
+            .filter(|(_, value)| **value != 0)
+        {
             *tag = *known.entry((*tag, value)).or_insert_with(|| {
                 let old = tables.tag(*tag).clone();
                 let rewards = self.extended(tables, old.rewards, structure, value);
@@ -269,9 +371,17 @@ impl<'a> RewardFiles<'a> {
     /// The expected reward of a choice whose successors earn `values`, unless nature decides it.
     fn mean(&mut self, bounds: BoundsId, values: &[u32], tables: &Tables) -> Option<u32> {
         let outcome = |(interval, &value): (Interval, &u32)| {
-            ((interval.lo == interval.hi).then_some(interval.lo), self.values.get(value).clone())
+            (
+                (interval.lo == interval.hi).then_some(interval.lo),
+                self.values.get(value).clone(),
+            )
         };
-        let outcomes: Vec<_> = tables.bounds(bounds).intervals().zip(values).map(outcome).collect();
+        let outcomes: Vec<_> = tables
+            .bounds(bounds)
+            .intervals()
+            .zip(values)
+            .map(outcome)
+            .collect();
         mean_reward(&outcomes).map(|mean| self.values.intern(mean))
     }
 
@@ -303,7 +413,8 @@ impl<'a> RewardFiles<'a> {
                         let rewards = self.extended(tables, old.rewards, structure, value);
                         tables.add_pattern(old.action, rewards, old.bounds).0
                     };
-                    store.words[word] = *known.entry((store.words[word], value)).or_insert_with(add);
+                    store.words[word] =
+                        *known.entry((store.words[word], value)).or_insert_with(add);
                 }
                 (word, choice) = (word + 1 + values.len(), choice + 1);
             }
@@ -319,5 +430,10 @@ pub(super) fn structure_name(mut comment: Cursor<'_>) -> Option<String> {
         return None;
     }
     comment.eat(":");
-    Some(comment.decode_name(comment.rest().trim_ascii_end()).trim_matches('"').to_owned())
+    Some(
+        comment
+            .decode_name(comment.rest().trim_ascii_end())
+            .trim_matches('"')
+            .to_owned(),
+    )
 }

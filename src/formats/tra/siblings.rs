@@ -22,8 +22,13 @@ pub(super) enum Kind {
 }
 
 impl Kind {
-    const ALL: [Self; 5] =
-        [Self::Transitions, Self::Labels, Self::States, Self::StateRewards, Self::ChoiceRewards];
+    const ALL: [Self; 5] = [
+        Self::Transitions,
+        Self::Labels,
+        Self::States,
+        Self::StateRewards,
+        Self::ChoiceRewards,
+    ];
 
     fn extension(self) -> &'static str {
         ["tra", "lab", "sta", "srew", "trew"][self as usize]
@@ -42,12 +47,17 @@ pub(super) struct Part {
 
 /// Whether the path is PRISM's shorthand `m.all` for `m.tra` and its siblings.
 pub(crate) fn stands_for_family(path: &Path) -> bool {
-    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("all"))
+    path.extension()
+        .is_some_and(|extension| extension.eq_ignore_ascii_case("all"))
 }
 
 /// The file that is read for `path`: the path itself, or `m.tra` for the shorthand `m.all`.
 pub(crate) fn input_file(path: &Path) -> PathBuf {
-    if stands_for_family(path) && !path.exists() { path.with_extension("tra") } else { path.to_owned() }
+    if stands_for_family(path) && !path.exists() {
+        path.with_extension("tra")
+    } else {
+        path.to_owned()
+    }
 }
 
 /// A file whose name is that of the `.tra`, but for a number and the extension.
@@ -77,16 +87,23 @@ impl Family {
     /// `None` for a stream or a device, beside which no file can lie.
     pub(super) fn of(path: &Path) -> Result<Option<Self>> {
         let linked_stream = path.starts_with("/dev/fd") || path.parent() == Some(Path::new("/dev"));
-        if is_standard_stream(path) || linked_stream || fs::metadata(path).is_ok_and(|about| !about.is_file())
+        if is_standard_stream(path)
+            || linked_stream
+            || fs::metadata(path).is_ok_and(|about| !about.is_file())
         {
             return Ok(None);
         }
         let (plain, compression) = Compression::split(path);
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let folder = path
+            .parent()
+            .filter(|folder| !folder.as_os_str().is_empty())
+            .unwrap_or(Path::new("."));
         let stem = plain.file_stem().unwrap_or_default().as_encoded_bytes();
         let (mut found, mut storm_rewards) = (Vec::new(), Vec::new());
         for entry in fs::read_dir(folder).map_err(|cause| Error::io("list", folder, &cause))? {
-            let name = entry.map_err(|cause| Error::io("list", folder, &cause))?.file_name();
+            let name = entry
+                .map_err(|cause| Error::io("list", folder, &cause))?
+                .file_name();
             if Some(&*name) != path.file_name() {
                 storm_rewards.extend(classify_storm_rewards(path.with_file_name(&name), stem));
                 found.extend(classify(path.with_file_name(name), stem));
@@ -94,24 +111,35 @@ impl Family {
         }
         storm_rewards.sort();
         found.sort_by(|a, b| (a.number, a.kind, &a.path).cmp(&(b.number, b.kind, &b.path)));
-        let (others, found): (Vec<_>, Vec<_>) = found.into_iter().partition(|s| s.kind == Kind::Transitions);
+        let (others, found): (Vec<_>, Vec<_>) =
+            found.into_iter().partition(|s| s.kind == Kind::Transitions);
         let stem = plain.with_extension("").into_os_string();
-        let mut family =
-            Self { stem, compression, members: Vec::new(), doubtful: Vec::new(), others, storm_rewards };
-        found.into_iter().for_each(|sibling| family.consider(sibling));
+        let mut family = Self {
+            stem,
+            compression,
+            members: Vec::new(),
+            doubtful: Vec::new(),
+            others,
+            storm_rewards,
+        };
+        found
+            .into_iter()
+            .for_each(|sibling| family.consider(sibling));
         Ok(Some(family))
     }
 
     fn consider(&mut self, sibling: Sibling) {
         if sibling.number == 0 {
-            let owns = |other: &Sibling| other.number == 0 && other.compression == sibling.compression;
+            let owns =
+                |other: &Sibling| other.number == 0 && other.compression == sibling.compression;
             if sibling.compression == self.compression || !self.others.iter().any(owns) {
                 self.members.push(sibling);
             }
         } else if sibling.kind >= Kind::StateRewards {
             let last = self.members.last();
             let next = last.map_or(0, |last| last.number) + 1;
-            let unnumbered = last.is_some_and(|last| last.number == 0 && last.kind >= Kind::StateRewards);
+            let unnumbered =
+                last.is_some_and(|last| last.number == 0 && last.kind >= Kind::StateRewards);
             if sibling.number <= next && self.owner(sibling.number).is_none() {
                 self.members.push(sibling);
             } else if sibling.number <= next + 1 && !unnumbered {
@@ -124,11 +152,24 @@ impl Family {
     pub(super) fn open(&self, storm: bool, context: &Context) -> Result<Vec<Part>> {
         self.check_unique()?;
         let mut parts = Vec::new();
-        for &Sibling { ref path, kind, number, .. } in &self.members {
-            parts.push(Part { input: Input::open(path, context)?, kind, number, name: String::new() });
+        for &Sibling {
+            ref path,
+            kind,
+            number,
+            ..
+        } in &self.members
+        {
+            parts.push(Part {
+                input: Input::open(path, context)?,
+                kind,
+                number,
+                name: String::new(),
+            });
         }
         let first = parts.last().map_or(0, |last| last.number) + 1;
-        for (number, files) in (first..).zip(self.storm_rewards.chunk_by(|a, b| a.0 == b.0)).filter(|_| storm)
+        for (number, files) in (first..)
+            .zip(self.storm_rewards.chunk_by(|a, b| a.0 == b.0))
+            .filter(|_| storm)
         {
             if let Some(pair) = files.windows(2).find(|pair| pair[0].1 == pair[1].1) {
                 return Err(rivals(&pair[0].2, &pair[1].2));
@@ -147,32 +188,53 @@ impl Family {
 
     /// The other `.tra` that files with this number belong to.
     pub(super) fn owner(&self, number: usize) -> Option<&Path> {
-        self.others.iter().find(|other| number > 0 && other.number == number).map(|other| &*other.path)
+        self.others
+            .iter()
+            .find(|other| number > 0 && other.number == number)
+            .map(|other| &*other.path)
     }
 
     /// The name under which a sibling is written.
     pub(super) fn path(&self, kind: Kind, number: usize) -> PathBuf {
-        let number = if number == 0 { String::new() } else { number.to_string() };
+        let number = if number == 0 {
+            String::new()
+        } else {
+            number.to_string()
+        };
         let mut path = self.stem.clone();
-        path.push(format!("{number}.{}{}", kind.extension(), self.compression.suffix()));
+        path.push(format!(
+            "{number}.{}{}",
+            kind.extension(),
+            self.compression.suffix()
+        ));
         path.into()
     }
 
     /// Fails if two members, such as `m.lab` and `m.lab.gz`, claim the same role.
     fn check_unique(&self) -> Result<()> {
-        let twins = self.members.windows(2).find(|p| (p[0].number, p[0].kind) == (p[1].number, p[1].kind));
+        let twins = self
+            .members
+            .windows(2)
+            .find(|p| (p[0].number, p[0].kind) == (p[1].number, p[1].kind));
         twins.map_or(Ok(()), |pair| Err(rivals(&pair[0].path, &pair[1].path)))
     }
 }
 
 fn rivals(first: &Path, second: &Path) -> Error {
     let (first, second) = (first.display(), second.display());
-    Error::input(format!("both {first} and {second} could belong to this model")).help("remove one")
+    Error::input(format!(
+        "both {first} and {second} could belong to this model"
+    ))
+    .help("remove one")
 }
 
 fn classify_storm_rewards(path: PathBuf, stem: &[u8]) -> Option<(String, Kind, PathBuf)> {
     let (plain, _) = Compression::split(&path);
-    let middle = plain.file_name()?.as_encoded_bytes().strip_prefix(stem)?.strip_suffix(b".rew")?;
+    let middle = plain
+        .file_name()?
+        .as_encoded_bytes()
+        .strip_prefix(stem)?
+        .strip_suffix(b".rew")?;
     let middle = str::from_utf8(middle).ok()?;
     let (name, kind) = match middle.rsplit_once('.') {
         None if middle.is_empty() => ("", Kind::StateRewards),
@@ -185,18 +247,27 @@ fn classify_storm_rewards(path: PathBuf, stem: &[u8]) -> Option<(String, Kind, P
     }
     // `m.big.state.rew` belongs to `m.big.tra`, if there is one.
     let foreign = plain.with_extension("").with_extension("tra").exists();
-    let name = name.strip_prefix('.').filter(|name| !name.contains('.') && !foreign)?;
+    let name = name
+        .strip_prefix('.')
+        .filter(|name| !name.contains('.') && !foreign)?;
     Some((name.to_owned(), kind, path))
 }
 
 fn classify(path: PathBuf, stem: &[u8]) -> Option<Sibling> {
     let (plain, compression) = Compression::split(&path);
     let extension = plain.extension()?;
-    let kind = Kind::ALL.into_iter().find(|kind| extension.eq_ignore_ascii_case(kind.extension()))?;
+    let kind = Kind::ALL
+        .into_iter()
+        .find(|kind| extension.eq_ignore_ascii_case(kind.extension()))?;
     let number = match plain.file_stem()?.as_encoded_bytes().strip_prefix(stem)? {
         [] => 0,
         digits @ [b'1'..=b'9', ..] => str::from_utf8(digits).ok()?.parse().ok()?,
         _ => return None,
     };
-    Some(Sibling { path, kind, number, compression })
+    Some(Sibling {
+        path,
+        kind,
+        number,
+        compression,
+    })
 }

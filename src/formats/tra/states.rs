@@ -6,7 +6,7 @@ use crate::formats::io::{Cursor, Input, Lines};
 use crate::formats::valuations::{Valuations, scan_value};
 use crate::id::StateId;
 use crate::intern::{Map, Memo, Pool};
-use crate::store::{LabelId, Layout, StoreWriter, Tag, TagId};
+use crate::model::{LabelId, Layout, StoreWriter, Tag, TagId};
 use crate::system::{Buffer, Context};
 
 /// Gives the states their labels, and returns the names of all but `init`.
@@ -17,7 +17,9 @@ pub(super) fn read_labels(input: &Input, store: &mut StoreWriter) -> Result<Vec<
     let mut header = input.lines()?;
     let mut line = loop {
         match header.next()? {
-            Some(line) if line.rest().starts_with(b"#DECLARATION") => return read_storm_labels(input, store),
+            Some(line) if line.rest().starts_with(b"#DECLARATION") => {
+                return read_storm_labels(input, store);
+            }
             Some(line) if line.is_comment() => {}
             Some(line) => break line,
             None => return Err(input.error("the file is empty")),
@@ -26,7 +28,9 @@ pub(super) fn read_labels(input: &Input, store: &mut StoreWriter) -> Result<Vec<
     while line.has_token() {
         let (start, number) = (line, line.count("a declaration such as 0=\"init\"")?);
         line.expect("=")?;
-        let label = Some(line.name()?).filter(|name| name != "init").map(|name| LabelId(names.intern(name)));
+        let label = Some(line.name()?)
+            .filter(|name| name != "init")
+            .map(|name| LabelId(names.intern(name)));
         if declared.insert(number, label).is_some() {
             return Err(start.error(format!("the label number {number} is declared twice")));
         }
@@ -56,10 +60,16 @@ pub(super) fn read_labels(input: &Input, store: &mut StoreWriter) -> Result<Vec<
 /// Storm lists the names between `#DECLARATION` and `#END`, and then each state with its names.
 fn read_storm_labels(input: &Input, store: &mut StoreWriter) -> Result<Vec<String>> {
     let mut lines = input.lines()?;
-    let (names, mut key, mut tags) =
-        (declared_names(input, &mut lines)?, Vec::new(), Memo::<u8, TagId>::default());
-    let ids: Map<&str, LabelId> =
-        names.iter().enumerate().map(|(at, name)| (&name[..], LabelId::at(at))).collect();
+    let (names, mut key, mut tags) = (
+        declared_names(input, &mut lines)?,
+        Vec::new(),
+        Memo::<u8, TagId>::default(),
+    );
+    let ids: Map<&str, LabelId> = names
+        .iter()
+        .enumerate()
+        .map(|(at, name)| (&name[..], LabelId::at(at)))
+        .collect();
     while let Some(mut line) = lines.next()? {
         if line.is_comment() {
             continue;
@@ -104,7 +114,11 @@ fn declared_names(input: &Input, lines: &mut Lines<'_>) -> Result<Vec<String>> {
     Err(input.error("`#DECLARATION` has no `#END`"))
 }
 
-fn with_labels(mut tag: Tag, mut line: Cursor<'_>, declared: &Map<u64, Option<LabelId>>) -> Result<Tag> {
+fn with_labels(
+    mut tag: Tag,
+    mut line: Cursor<'_>,
+    declared: &Map<u64, Option<LabelId>>,
+) -> Result<Tag> {
     if line.is_done() && line.ends_file() {
         return Err(line.expected("the number of a label"));
     }
@@ -120,10 +134,16 @@ fn with_labels(mut tag: Tag, mut line: Cursor<'_>, declared: &Map<u64, Option<La
 }
 
 /// Fills the valuations, unless some value is neither an integer nor a Boolean.
-pub(super) fn read_valuations(input: &Input, store: &mut StoreWriter, context: &Context) -> Result<Layout> {
+pub(super) fn read_valuations(
+    input: &Input,
+    store: &mut StoreWriter,
+    context: &Context,
+) -> Result<Layout> {
     let (mut lines, mut valuations) = (input.lines()?, Valuations::new(context));
-    let (mut ids, mut seen) =
-        (Buffer::new(context.memory()), Buffer::<u8>::zeroed(context.memory(), store.state_count())?);
+    let (mut ids, mut seen) = (
+        Buffer::new(context.memory()),
+        Buffer::<u8>::zeroed(context.memory(), store.state_count())?,
+    );
     let mut declared = false;
     while let Some(mut line) = lines.next()? {
         if line.is_comment() {
@@ -140,16 +160,23 @@ pub(super) fn read_valuations(input: &Input, store: &mut StoreWriter, context: &
         line.expect(":")?;
         if !parse_valuation(line, &mut valuations)? {
             let (name, number) = (input.name(), line.number());
-            context
-                .warn(&format!("{name} is ignored: line {number} has a value that is no integer or Boolean"));
+            context.warn(&format!(
+                "{name} is ignored: line {number} has a value that is no integer or Boolean"
+            ));
             return Ok(Layout::default());
         }
         valuations.end()?;
         ids.push(state)?;
     }
     if ids.len() != store.state_count() {
-        let message = format!("it lists {} states, but the model has {}", ids.len(), store.state_count());
-        return Err(input.error(message).help("the file is cut off, or belongs to another model"));
+        let message = format!(
+            "it lists {} states, but the model has {}",
+            ids.len(),
+            store.state_count()
+        );
+        return Err(input
+            .error(message)
+            .help("the file is cut off, or belongs to another model"));
     }
     valuations.pack(|at| ids[at], &mut store.valuations)
 }
@@ -182,16 +209,23 @@ fn parse_valuation(mut line: Cursor<'_>, valuations: &mut Valuations) -> Result<
         if position > 0 {
             line.expect(",")?;
         }
-        let scanned =
-            scan_value(line.rest()).filter(|(.., rest)| !matches!(rest, [b'.' | b'/' | b'e' | b'E', ..]));
+        let scanned = scan_value(line.rest())
+            .filter(|(.., rest)| !matches!(rest, [b'.' | b'/' | b'e' | b'E', ..]));
         let Some((value, boolean, rest)) = scanned else {
-            let missing = matches!(line.peek(), None | Some(b',' | b')')) || !line.rest().contains(&b')');
-            return if missing { Err(line.expected("a value")) } else { Ok(false) };
+            let missing =
+                matches!(line.peek(), None | Some(b',' | b')')) || !line.rest().contains(&b')');
+            return if missing {
+                Err(line.expected("a value"))
+            } else {
+                Ok(false)
+            };
         };
         if valuations.len() == 0 {
             valuations.variables[position].boolean = boolean;
         } else if valuations.variables[position].boolean != boolean {
-            return Err(line.error("this variable is a Boolean in some states and an integer in others"));
+            return Err(
+                line.error("this variable is a Boolean in some states and an integer in others")
+            );
         }
         valuations.push(position, value);
         line.advance(line.rest().len() - rest.len());

@@ -13,7 +13,7 @@ use crate::formats::rewards::needs_state_rewards;
 use crate::formats::row_cache::{Pieces, RowCache};
 use crate::formats::valuations::push_value;
 use crate::id::StateId;
-use crate::store::{Header, Model, ModelKind, RewardsId};
+use crate::model::{Header, Model, ModelKind, RewardsId};
 use crate::system::{Context, OutputFile};
 
 /// The siblings to write, and those of an older export that would be taken for ours.
@@ -26,13 +26,19 @@ struct Plan {
 
 impl Plan {
     fn new(header: &Header, path: &Path) -> Result<Self> {
-        let Some(family) = Family::of(path)? else { return Ok(Self::default()) };
+        let Some(family) = Family::of(path)? else {
+            return Ok(Self::default());
+        };
         let mut files = vec![(family.path(Kind::Labels, 0), Kind::Labels, 0)];
         if !header.layout.variables().is_empty() {
             files.push((family.path(Kind::States, 0), Kind::States, 0));
         }
         for structure in 0..header.rewards.len() {
-            let number = if header.rewards.len() == 1 { 0 } else { structure + 1 };
+            let number = if header.rewards.len() == 1 {
+                0
+            } else {
+                structure + 1
+            };
             if let Some(other) = family.owner(number) {
                 let message = format!(
                     "the reward files of {} would be taken for those of {}",
@@ -41,27 +47,52 @@ impl Plan {
                 );
                 return Err(Error::input(message).help("choose another name or folder"));
             }
-            files.push((family.path(Kind::StateRewards, number), Kind::StateRewards, structure));
+            files.push((
+                family.path(Kind::StateRewards, number),
+                Kind::StateRewards,
+                structure,
+            ));
             // Even an empty `.trew` would make PRISM refuse every reward query.
             if !needs_state_rewards(header) {
-                files.push((family.path(Kind::ChoiceRewards, number), Kind::ChoiceRewards, structure));
+                files.push((
+                    family.path(Kind::ChoiceRewards, number),
+                    Kind::ChoiceRewards,
+                    structure,
+                ));
             }
         }
         if files.iter().any(|file| file.0 == path) {
-            return Err(Error::input(format!("{} is the name of a sibling file", path.display()))
-                .help("call it .tra"));
+            return Err(
+                Error::input(format!("{} is the name of a sibling file", path.display()))
+                    .help("call it .tra"),
+            );
         }
         let written = |old: &PathBuf| files.iter().any(|file| file.0 == *old);
-        let stale: Vec<PathBuf> =
-            family.members.into_iter().map(|old| old.path).filter(|old| !written(old)).collect();
+        let stale: Vec<PathBuf> = family
+            .members
+            .into_iter()
+            .map(|old| old.path)
+            .filter(|old| !written(old))
+            .collect();
         // Without an older `.tra`, nothing says that these files are ours to replace or remove.
-        let rewards = files.iter().filter(|file| file.1 >= Kind::StateRewards).map(|file| &file.0);
+        let rewards = files
+            .iter()
+            .filter(|file| file.1 >= Kind::StateRewards)
+            .map(|file| &file.0);
         if let Some(taken) = { rewards }.find(|file| file.exists() && !path.exists()) {
-            let message = format!("writing {} would overwrite {}", path.display(), taken.display());
+            let message = format!(
+                "writing {} would overwrite {}",
+                path.display(),
+                taken.display()
+            );
             return Err(Error::input(message).help("remove it, or choose another name or folder"));
         }
         if let Some(foreign) = stale.first().filter(|_| !path.exists()) {
-            let message = format!("{} would be read as a part of {}", foreign.display(), path.display());
+            let message = format!(
+                "{} would be read as a part of {}",
+                foreign.display(),
+                path.display()
+            );
             return Err(Error::input(message).help("remove it, or choose another name or folder"));
         }
         Ok(Self { files, stale })
@@ -71,13 +102,19 @@ impl Plan {
 /// Fails if a sibling cannot be written, and says whether there can be siblings at all.
 pub(crate) fn probe_siblings(header: &Header, path: &Path) -> Result<bool> {
     let plan = Plan::new(header, path)?;
-    plan.files.iter().try_for_each(|(path, ..)| OutputFile::probe(path))?;
+    plan.files
+        .iter()
+        .try_for_each(|(path, ..)| OutputFile::probe(path))?;
     Ok(!plan.files.is_empty())
 }
 
 pub(crate) fn write(model: &Model, path: &Path, context: &Context) -> Result<()> {
     let plan = Plan::new(model.header(), path)?;
-    let writer = Writer { model, context, rounder: Rounder::new() };
+    let writer = Writer {
+        model,
+        context,
+        rounder: Rounder::new(),
+    };
     let names = Alphabet::Identifier.respell("reward structure", model.reward_names(), context);
     let mut staged = Vec::new();
     for (path, kind, structure) in &plan.files {
@@ -90,7 +127,11 @@ pub(crate) fn write(model: &Model, path: &Path, context: &Context) -> Result<()>
     staged.push(Staged::write(path, |out| writer.transitions(out))?);
     for old in &plan.stale {
         fs::remove_file(old).map_err(|cause| Error::io("remove the outdated", old, &cause))?;
-        context.note(&format!("removed {}, which belonged to the older {}", old.display(), path.display()));
+        context.note(&format!(
+            "removed {}, which belonged to the older {}",
+            old.display(),
+            path.display()
+        ));
     }
     staged.into_iter().try_for_each(Staged::commit)
 }
@@ -108,12 +149,23 @@ impl Writer<'_> {
 
     /// The header of a file with a row for each of `rows` transitions.
     fn counts(&self, rows: u64) -> String {
-        let choices = if self.is_mdp() { format!(" {}", self.model.choice_count()) } else { String::new() };
+        let choices = if self.is_mdp() {
+            format!(" {}", self.model.choice_count())
+        } else {
+            String::new()
+        };
         format!("{}{choices} {rows}", self.model.state_count())
     }
 
     #[inline]
-    fn push_row(&self, text: &mut Vec<u8>, state: StateId, choice: u32, target: StateId, rest: &[u8]) {
+    fn push_row(
+        &self,
+        text: &mut Vec<u8>,
+        state: StateId,
+        choice: u32,
+        target: StateId,
+        rest: &[u8],
+    ) {
         push_integer(text, state.0);
         text.push(b' ');
         if self.is_mdp() {
@@ -125,8 +177,16 @@ impl Writer<'_> {
     }
 
     fn transitions(&self, out: Sink<'_>) -> io::Result<()> {
-        let Self { model, context, rounder } = self;
-        let (rows, intervals, zero_bound) = (model.rows(), model.header().intervals, AtomicBool::new(false));
+        let Self {
+            model,
+            context,
+            rounder,
+        } = self;
+        let (rows, intervals, zero_bound) = (
+            model.rows(),
+            model.header().intervals,
+            AtomicBool::new(false),
+        );
         let (actions, positions) = used_actions(model);
         let actions = Alphabet::Identifier.respell("action", &actions, context);
         writeln!(out, "{}", self.counts(model.transition_count()))?;
@@ -140,7 +200,11 @@ impl Writer<'_> {
                             zero_bound.store(true, Relaxed);
                         }
                         if intervals {
-                            pieces.push(format_args!(" [{},{}]{space}{action}\n", Decimal(lo), Decimal(hi)));
+                            pieces.push(format_args!(
+                                " [{},{}]{space}{action}\n",
+                                Decimal(lo),
+                                Decimal(hi)
+                            ));
                         } else {
                             pieces.push(format_args!(" {}{space}{action}\n", Decimal(lo)));
                         }
@@ -173,10 +237,19 @@ impl Writer<'_> {
         writeln!(out)?;
         let mut tags = Pieces::default();
         for tag in model.tables().tags() {
-            let mut held: Vec<usize> = tag.labels.iter().map(|label| numbers[label.index()]).collect();
+            let mut held: Vec<usize> = tag
+                .labels
+                .iter()
+                .map(|label| numbers[label.index()])
+                .collect();
             held.extend(tag.initial.then_some(0));
             held.sort_unstable();
-            tags.push(format_args!("{}", held.iter().map(|number| format!(" {number}")).collect::<String>()));
+            tags.push(format_args!(
+                "{}",
+                held.iter()
+                    .map(|number| format!(" {number}"))
+                    .collect::<String>()
+            ));
         }
         write_states(model, out, context, |(): &mut (), state, text| {
             let held = tags.get(model.tag_ids()[state.index()].index());
@@ -192,8 +265,18 @@ impl Writer<'_> {
     fn valuations(&self, out: Sink<'_>) -> io::Result<()> {
         let Self { model, context, .. } = self;
         let layout = &model.header().layout;
-        let names: Vec<&str> = layout.variables().iter().map(|variable| &variable.name[..]).collect();
-        writeln!(out, "({})", Alphabet::Identifier.respell("variable", &names, context).join(","))?;
+        let names: Vec<&str> = layout
+            .variables()
+            .iter()
+            .map(|variable| &variable.name[..])
+            .collect();
+        writeln!(
+            out,
+            "({})",
+            Alphabet::Identifier
+                .respell("variable", &names, context)
+                .join(",")
+        )?;
         write_states(model, out, context, |(): &mut (), state, text| {
             push_integer(text, state.0);
             text.extend_from_slice(b":(");
@@ -207,7 +290,11 @@ impl Writer<'_> {
     }
 
     fn rewards(&self, out: Sink<'_>, kind: Kind, structure: usize, name: &str) -> io::Result<()> {
-        let Self { model, context, rounder } = self;
+        let Self {
+            model,
+            context,
+            rounder,
+        } = self;
         // The end of a row for each reward vector, or nothing where the reward is zero.
         let mut ends = Pieces::default();
         for id in (0..model.tables().reward_vector_count()).map(RewardsId::at) {
@@ -216,10 +303,16 @@ impl Writer<'_> {
                 reward => ends.push(format_args!(" {}\n", Decimal(rounder.reward(reward)))),
             }
         }
-        let name = if name.is_empty() { String::new() } else { format!(" \"{name}\"") };
+        let name = if name.is_empty() {
+            String::new()
+        } else {
+            format!(" \"{name}\"")
+        };
         writeln!(out, "# Reward structure{name}")?;
         if kind == Kind::StateRewards {
-            let end = |state| Some(ends.get(model.tag(state).rewards.index())).filter(|end| !end.is_empty());
+            let end = |state| {
+                Some(ends.get(model.tag(state).rewards.index())).filter(|end| !end.is_empty())
+            };
             writeln!(
                 out,
                 "# State rewards\n{} {}",
@@ -239,14 +332,25 @@ impl Writer<'_> {
                 .map(|(at, c)| (at, c.targets, ends.get(c.pattern.rewards.index())))
                 .filter(|c| !c.2.is_empty())
         };
-        let count = model.states().flat_map(earning).map(|(_, targets, _)| targets.len() as u64).sum();
+        let count = model
+            .states()
+            .flat_map(earning)
+            .map(|(_, targets, _)| targets.len() as u64)
+            .sum();
         writeln!(out, "# Transition rewards\n{}", self.counts(count))?;
-        write_states(model, out, context, |sorted: &mut Vec<StateId>, state, text| {
-            for (index, targets, end) in earning(state) {
-                targets.clone_into(sorted);
-                sorted.sort_unstable();
-                sorted.iter().for_each(|&target| self.push_row(text, state, index, target, end));
-            }
-        })
+        write_states(
+            model,
+            out,
+            context,
+            |sorted: &mut Vec<StateId>, state, text| {
+                for (index, targets, end) in earning(state) {
+                    targets.clone_into(sorted);
+                    sorted.sort_unstable();
+                    sorted
+                        .iter()
+                        .for_each(|&target| self.push_row(text, state, index, target, end));
+                }
+            },
+        )
     }
 }

@@ -10,18 +10,24 @@ use crate::formats::assembler::{Assembler, remember};
 use crate::formats::numbers::Literal;
 use crate::formats::rewards::mean_reward;
 use crate::intern::Memo;
+use crate::model::{ActionId, LabelId, RewardsId, Tables, Tag, TagId};
 use crate::number::{Number, Repairs};
-use crate::store::{ActionId, LabelId, RewardsId, Tables, Tag, TagId};
 
 fn group<'a>(index: &'a Index, name: &str) -> &'a [(String, Annotation)] {
-    index.annotations.as_ref().and_then(|groups| groups.get(name)).map_or(&[], |group| &group.0)
+    index
+        .annotations
+        .as_ref()
+        .and_then(|groups| groups.get(name))
+        .map_or(&[], |group| &group.0)
 }
 
 fn distinct(archive: &Archive<'_>, what: &str, names: &[String]) -> Result<()> {
     let mut sorted: Vec<&String> = names.iter().filter(|name| !name.is_empty()).collect();
     sorted.sort_unstable();
     let twice = sorted.windows(2).find(|pair| pair[0] == pair[1]);
-    twice.map_or(Ok(()), |pair| Err(archive.error(format!("two {what} are called `{}`", pair[0]))))
+    twice.map_or(Ok(()), |pair| {
+        Err(archive.error(format!("two {what} are called `{}`", pair[0])))
+    })
 }
 
 pub(super) struct Labels<'a> {
@@ -36,13 +42,19 @@ pub(super) struct Labels<'a> {
 impl<'a> Labels<'a> {
     pub(super) fn new(archive: &'a Archive<'_>, index: &Index) -> Result<Self> {
         let system = &index.transition_system;
-        let (mut names, mut sets, mut initial) =
-            (Vec::new(), Vec::new(), vec![archive.bits(INITIAL, system.states)?]);
-        let marked = (0..system.states as usize).filter(|&state| initial[0].contains(state)).count() as u64;
+        let (mut names, mut sets, mut initial) = (
+            Vec::new(),
+            Vec::new(),
+            vec![archive.bits(INITIAL, system.states)?],
+        );
+        let marked = (0..system.states as usize)
+            .filter(|&state| initial[0].contains(state))
+            .count() as u64;
         if marked != system.initial_states {
             let declared = system.initial_states;
-            return Err(archive
-                .error(format!("index.json declares {declared} initial states, but {marked} are marked")));
+            return Err(archive.error(format!(
+                "index.json declares {declared} initial states, but {marked} are marked"
+            )));
         }
         for (identifier, label) in group(index, "aps") {
             let name = label.alias.as_ref().unwrap_or(identifier);
@@ -50,7 +62,9 @@ impl<'a> Labels<'a> {
                 || label.applies_to != ["states"]
                 || label.probability_type.is_some()
             {
-                return Err(archive.error(format!("the label `{name}` is not a plain Boolean of states")));
+                return Err(archive.error(format!(
+                    "the label `{name}` is not a plain Boolean of states"
+                )));
             }
             let set = archive.bits(&annotation_file("aps", identifier, "states"), system.states)?;
             if name == "init" {
@@ -61,7 +75,13 @@ impl<'a> Labels<'a> {
             }
         }
         distinct(archive, "labels", &names)?;
-        Ok(Self { names, sets, initial, tags: Memo::default(), key: Vec::new() })
+        Ok(Self {
+            names,
+            sets,
+            initial,
+            tags: Memo::default(),
+            key: Vec::new(),
+        })
     }
 
     #[inline]
@@ -69,10 +89,23 @@ impl<'a> Labels<'a> {
         let initial = self.initial.iter().any(|set| set.contains(state));
         self.key.clear();
         self.key.extend([rewards.0, initial.into()]);
-        self.key.extend((0..).zip(&self.sets).filter(|(_, set)| set.contains(state)).map(|(label, _)| label));
+        self.key.extend(
+            (0..)
+                .zip(&self.sets)
+                .filter(|(_, set)| set.contains(state))
+                .map(|(label, _)| label),
+        );
         self.tags.get(&self.key).unwrap_or_else(|| {
             let labels = self.key[2..].iter().copied().map(LabelId).collect();
-            remember(&mut self.tags, &self.key, tables.add_tag(Tag { initial, labels, rewards }))
+            remember(
+                &mut self.tags,
+                &self.key,
+                tables.add_tag(Tag {
+                    initial,
+                    labels,
+                    rewards,
+                }),
+            )
         })
     }
 }
@@ -98,20 +131,31 @@ impl<'a> Rewards<'a> {
         let system = &index.transition_system;
         let (mut names, mut structures) = (Vec::new(), Vec::new());
         for (identifier, rewards) in group(index, "rewards") {
-            let name =
-                rewards.alias.as_deref().unwrap_or(if identifier == UNNAMED { "" } else { identifier });
+            let name = rewards
+                .alias
+                .as_deref()
+                .unwrap_or(if identifier == UNNAMED {
+                    ""
+                } else {
+                    identifier
+                });
             let encoding = Encoding::of(&rewards.values).map_err(|cause| archive.error(cause))?;
-            let usual = |entities: &String| ["states", "choices", "branches"].contains(&&entities[..]);
+            let usual =
+                |entities: &String| ["states", "choices", "branches"].contains(&&entities[..]);
             if rewards.probability_type.is_some() || !rewards.applies_to.iter().all(usual) {
                 let cause = "are random, or belong to neither states, choices nor branches";
-                return Err(
-                    archive.error(format!("the rewards `{identifier}` {cause}; that is not supported"))
-                );
+                return Err(archive.error(format!(
+                    "the rewards `{identifier}` {cause}; that is not supported"
+                )));
             }
             let array = |entities: &str, count| {
                 let applies = rewards.applies_to.iter().any(|other| other == entities);
                 let file = annotation_file("rewards", identifier, entities);
-                if applies { archive.array(&file, count, encoding.width) } else { Ok(None) }
+                if applies {
+                    archive.array(&file, count, encoding.width)
+                } else {
+                    Ok(None)
+                }
             };
             names.push(name.to_owned());
             structures.push(Structure {
@@ -122,14 +166,25 @@ impl<'a> Rewards<'a> {
             });
         }
         distinct(archive, "reward structures", &names)?;
-        Ok(Self { names, structures, vectors: Memo::default(), terms: Vec::new() })
+        Ok(Self {
+            names,
+            structures,
+            vectors: Memo::default(),
+            terms: Vec::new(),
+        })
     }
 
-    pub(super) fn of_state(&mut self, state: usize, model: &mut Assembler<'_>) -> Result<RewardsId, String> {
+    pub(super) fn of_state(
+        &mut self,
+        state: usize,
+        model: &mut Assembler<'_>,
+    ) -> Result<RewardsId, String> {
         self.terms.clear();
         for structure in &self.structures {
-            self.terms
-                .extend([term(structure.encoding, structure.states, state, model)?, [Literal::ZERO; 2]]);
+            self.terms.extend([
+                term(structure.encoding, structure.states, state, model)?,
+                [Literal::ZERO; 2],
+            ]);
         }
         self.vector(model)
     }
@@ -142,7 +197,13 @@ impl<'a> Rewards<'a> {
         model: &mut Assembler<'_>,
     ) -> Result<RewardsId, String> {
         self.terms.clear();
-        for &Structure { encoding, choices, branches: array, .. } in &self.structures {
+        for &Structure {
+            encoding,
+            choices,
+            branches: array,
+            ..
+        } in &self.structures
+        {
             let mut earned = term(encoding, array, branches.start, model)?;
             for branch in branches.clone().skip(1).take_while(|_| array.is_some()) {
                 if term(encoding, array, branch, model)? != earned {
@@ -150,7 +211,8 @@ impl<'a> Rewards<'a> {
                     break;
                 }
             }
-            self.terms.extend([term(encoding, choices, choice, model)?, earned]);
+            self.terms
+                .extend([term(encoding, choices, choice, model)?, earned]);
         }
         self.vector(model)
     }
@@ -165,9 +227,16 @@ impl<'a> Rewards<'a> {
             None => {
                 let mut repairs = Repairs::default();
                 let mut value = |ends| model.numbers.reward(ends, &mut repairs);
-                let sums = self.terms.chunks_exact(2).map(|pair| Ok(&value(pair[0])? + &value(pair[1])?));
+                let sums = self
+                    .terms
+                    .chunks_exact(2)
+                    .map(|pair| Ok(&value(pair[0])? + &value(pair[1])?));
                 let sums = sums.collect::<Result<Vec<Number>, String>>()?;
-                remember(&mut self.vectors, key, (model.store.tables.add_rewards(&sums), repairs))
+                remember(
+                    &mut self.vectors,
+                    key,
+                    (model.store.tables.add_rewards(&sums), repairs),
+                )
             }
         };
         model.repairs.add(&repairs);
@@ -182,8 +251,12 @@ fn term(
     index: usize,
     model: &mut Assembler<'_>,
 ) -> Result<[Literal; 2], String> {
-    let Some(array) = array else { return Ok([Literal::ZERO; 2]) };
-    encoding.get(array, index, &mut model.numbers).ok_or_else(|| "a reward is not a finite number".to_owned())
+    let Some(array) = array else {
+        return Ok([Literal::ZERO; 2]);
+    };
+    encoding
+        .get(array, index, &mut model.numbers)
+        .ok_or_else(|| "a reward is not a finite number".to_owned())
 }
 
 fn mean_term(
@@ -198,8 +271,8 @@ fn mean_term(
         let reward = model.numbers.reward(ends, &mut model.repairs)?;
         outcomes.push((model.numbers.point(model.branches[at].ends), reward));
     }
-    let mean =
-        mean_reward(&outcomes).ok_or("rewards that differ by successor are not supported on intervals")?;
+    let mean = mean_reward(&outcomes)
+        .ok_or("rewards that differ by successor are not supported on intervals")?;
     Ok([model.numbers.exact(mean); 2])
 }
 
@@ -220,26 +293,44 @@ impl<'a> Actions<'a> {
         tables: &mut Tables,
     ) -> Result<Self> {
         let file = |name: &str| format!("actions/{entities}/{name}.bin");
-        let values = archive.array(&file("values"), total, 4)?.unwrap_or_default().as_chunks().0;
-        if count > 0 && values.iter().any(|&bytes| u64::from(u32::from_le_bytes(bytes)) >= count) {
-            return Err(
-                archive.error(format!("{} has an action beyond the {count} declared", file("values")))
-            );
+        let values = archive
+            .array(&file("values"), total, 4)?
+            .unwrap_or_default()
+            .as_chunks()
+            .0;
+        if count > 0
+            && values
+                .iter()
+                .any(|&bytes| u64::from(u32::from_le_bytes(bytes)) >= count)
+        {
+            return Err(archive.error(format!(
+                "{} has an action beyond the {count} declared",
+                file("values")
+            )));
         }
         let mut names = None;
         if let Some(strings) = archive.file(&file("strings")).filter(|_| count > 0) {
             let ranges = archive.ranges(&file("string-mapping"), count, strings.len() as u64)?;
-            let name =
-                |action| str::from_utf8(&strings[ranges.of(action)]).map(|name| tables.add_action(name));
+            let name = |action| {
+                str::from_utf8(&strings[ranges.of(action)]).map(|name| tables.add_action(name))
+            };
             let all = (0..count as usize).map(name).collect::<Result<_, _>>();
-            names = Some(all.map_err(|_| archive.error(format!("{} is not UTF-8", file("strings"))))?);
+            names =
+                Some(all.map_err(|_| archive.error(format!("{} is not UTF-8", file("strings"))))?);
         }
-        Ok(Self { count, values, names })
+        Ok(Self {
+            count,
+            values,
+            names,
+        })
     }
 
     #[inline]
     pub(super) fn of(&self, entity: usize, tables: &mut Tables) -> ActionId {
-        let number = self.values.get(entity).map_or(0, |&bytes| u32::from_le_bytes(bytes));
+        let number = self
+            .values
+            .get(entity)
+            .map_or(0, |&bytes| u32::from_le_bytes(bytes));
         match &self.names {
             Some(names) => names[number as usize],
             None if self.count <= 1 => ActionId::NONE,

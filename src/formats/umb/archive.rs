@@ -37,15 +37,23 @@ impl<'a> Archive<'a> {
     pub(super) fn unpack(input: &'a Input, context: &Context) -> Result<Self> {
         let failed = |cause: io::Error| input.failed(&cause);
         let (mut stream, mut start) = (input.bytes()?, Vec::new());
-        stream.by_ref().take(262).read_to_end(&mut start).map_err(failed)?;
+        stream
+            .by_ref()
+            .take(262)
+            .read_to_end(&mut start)
+            .map_err(failed)?;
         if !start.ends_with(b"ustar") {
-            return Err(input.error("it is not a UMB file, which is a tar archive, or it is cut off"));
+            return Err(
+                input.error("it is not a UMB file, which is a tar archive, or it is cut off")
+            );
         }
         let mut tar = tar::Archive::new(Unending(start.as_slice().chain(stream)));
         let (mut files, mut block) = (Map::default(), vec![0; 1 << 16]);
         for entry in tar.entries().map_err(failed)? {
             let mut entry = entry.map_err(failed)?;
-            let name = String::from_utf8_lossy(&entry.path_bytes()).trim_start_matches(['.', '/']).to_owned();
+            let name = String::from_utf8_lossy(&entry.path_bytes())
+                .trim_start_matches(['.', '/'])
+                .to_owned();
             match entry.header().entry_type() {
                 tar::EntryType::Regular => {}
                 tar::EntryType::Directory | tar::EntryType::XGlobalHeader => continue,
@@ -73,28 +81,35 @@ impl<'a> Archive<'a> {
     /// `count` items of `width` bytes, if the file is there.
     pub(super) fn array(&self, name: &str, count: u64, width: usize) -> Result<Option<&[u8]>> {
         match self.file(name) {
-            Some(bytes) if count.checked_mul(width as u64) != Some(bytes.len() as u64) => {
-                Err(self.error(format!(
+            Some(bytes) if count.checked_mul(width as u64) != Some(bytes.len() as u64) => Err(self
+                .error(format!(
                     "{name} has {} bytes, but index.json calls for {count} items of {width} bytes",
                     bytes.len()
-                )))
-            }
+                ))),
             found => Ok(found),
         }
     }
 
     pub(super) fn required(&self, name: &str, count: u64, width: usize) -> Result<&[u8]> {
-        let found = self.array(name, count, width)?.or((count == 0).then_some(&[]));
+        let found = self
+            .array(name, count, width)?
+            .or((count == 0).then_some(&[]));
         found.ok_or_else(|| self.error(format!("{name} is missing")))
     }
 
     pub(super) fn bits(&self, name: &str, count: u64) -> Result<Bits<'_>> {
-        Ok(Bits(self.array(name, count.div_ceil(64), 8)?.unwrap_or_default()))
+        Ok(Bits(
+            self.array(name, count.div_ceil(64), 8)?.unwrap_or_default(),
+        ))
     }
 
     /// Divides `total` items among `count` owners; without the file, each owns one.
     pub(super) fn ranges(&self, name: &str, count: u64, total: u64) -> Result<Ranges<'_>> {
-        let starts = self.array(name, count.saturating_add(1), 8)?.unwrap_or_default().as_chunks().0;
+        let starts = self
+            .array(name, count.saturating_add(1), 8)?
+            .unwrap_or_default()
+            .as_chunks()
+            .0;
         let ends = || starts.iter().map(|&bytes| u64::from_le_bytes(bytes));
         let valid = match ends().next() {
             Some(first) => first == 0 && ends().is_sorted() && ends().next_back() == Some(total),
@@ -115,7 +130,9 @@ pub(super) struct Bits<'a>(&'a [u8]);
 impl Bits<'_> {
     #[inline]
     pub(super) fn contains(&self, index: usize) -> bool {
-        self.0.get(index / 8).is_some_and(|byte| byte >> (index % 8) & 1 == 1)
+        self.0
+            .get(index / 8)
+            .is_some_and(|byte| byte >> (index % 8) & 1 == 1)
     }
 }
 
@@ -124,7 +141,11 @@ pub(super) struct Ranges<'a>(&'a [[u8; 8]]);
 impl Ranges<'_> {
     #[inline]
     pub(super) fn of(&self, owner: usize) -> Range<usize> {
-        let start = |at: usize| self.0.get(at).map_or(at, |&bytes| u64::from_le_bytes(bytes) as usize);
+        let start = |at: usize| {
+            self.0
+                .get(at)
+                .map_or(at, |&bytes| u64::from_le_bytes(bytes) as usize)
+        };
         start(owner)..start(owner + 1)
     }
 }
@@ -147,18 +168,32 @@ impl Encoding {
             "double-interval" => (false, true, 128),
             "rational" => (true, false, 128),
             "rational-interval" => (true, true, 256),
-            other => return Err(format!("probabilities and rewards of type {other} are not supported")),
+            other => {
+                return Err(format!(
+                    "probabilities and rewards of type {other} are not supported"
+                ));
+            }
         };
         let size = values.size.unwrap_or(unit);
-        if size != unit && !(rational && size.is_multiple_of(unit) && (1..=LONGEST).contains(&size)) {
+        if size != unit && !(rational && size.is_multiple_of(unit) && (1..=LONGEST).contains(&size))
+        {
             return Err(format!("a {} of {size} bits is not supported", values.name));
         }
-        Ok(Self { rational, interval, width: size as usize / 8 })
+        Ok(Self {
+            rational,
+            interval,
+            width: size as usize / 8,
+        })
     }
 
     /// Both ends of item `index`; `None` for an infinity, a NaN or a zero denominator.
     #[inline]
-    pub(super) fn get(self, array: &[u8], index: usize, numbers: &mut NumberReader) -> Option<[Literal; 2]> {
+    pub(super) fn get(
+        self,
+        array: &[u8],
+        index: usize,
+        numbers: &mut NumberReader,
+    ) -> Option<[Literal; 2]> {
         let bytes = &array[index * self.width..][..self.width];
         if !self.interval {
             return self.number(bytes, numbers).map(|point| [point; 2]);
@@ -174,11 +209,16 @@ impl Encoding {
         }
         let (above, below) = bytes.split_at(bytes.len() / 2);
         if let (Ok(above), Ok(below)) = (above.try_into().map(i64::from_le_bytes), below.try_into())
-            && let Some(short) = Literal::fraction(above.unsigned_abs(), u64::from_le_bytes(below), above < 0)
+            && let Some(short) =
+                Literal::fraction(above.unsigned_abs(), u64::from_le_bytes(below), above < 0)
         {
             return Some(short);
         }
-        let below = Some(Int::from(BigInt::from_bytes_le(Sign::Plus, below))).filter(Int::is_positive)?;
-        Some(numbers.exact(Number::ratio(BigInt::from_signed_bytes_le(above).into(), below)))
+        let below =
+            Some(Int::from(BigInt::from_bytes_le(Sign::Plus, below))).filter(Int::is_positive)?;
+        Some(numbers.exact(Number::ratio(
+            BigInt::from_signed_bytes_le(above).into(),
+            below,
+        )))
     }
 }

@@ -63,7 +63,10 @@ pub(super) struct Type {
 
 impl Type {
     pub(super) fn new(name: &str, size: u32) -> Self {
-        Self { name: name.to_owned(), size: Some(size) }
+        Self {
+            name: name.to_owned(),
+            size: Some(size),
+        }
     }
 }
 
@@ -85,7 +88,11 @@ pub(super) struct Annotations(pub Vec<(String, Annotation)>);
 
 impl Serialize for Annotations {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_map(self.0.iter().map(|(identifier, annotation)| (identifier, annotation)))
+        serializer.collect_map(
+            self.0
+                .iter()
+                .map(|(identifier, annotation)| (identifier, annotation)),
+        )
     }
 }
 

@@ -11,11 +11,15 @@ use crate::formats::assembler::{Assembler, Branch};
 use crate::formats::io::Input;
 use crate::formats::names::noted_mode;
 use crate::id::StateId;
-use crate::number::{Repairs, Tolerance};
-use crate::store::{ActionId, Header, Model, ModelKind, StoreWriter};
+use crate::model::{ActionId, Header, Model, ModelKind, StoreWriter};
+use crate::number::{Leniency, Repairs};
 use crate::system::Context;
 
-pub(crate) fn read(input: &Input, tolerance: &Tolerance, context: &Context) -> Result<(Model, Repairs)> {
+pub(crate) fn read(
+    input: &Input,
+    leniency: &Leniency,
+    context: &Context,
+) -> Result<(Model, Repairs)> {
     let archive = Archive::unpack(input, context)?;
     let index = parse_index(&archive)?;
     let (kind, encoding) = model_type(&index).map_err(|cause| archive.error(cause))?;
@@ -27,7 +31,7 @@ pub(crate) fn read(input: &Input, tolerance: &Tolerance, context: &Context) -> R
     let choices = archive.ranges(STATE_CHOICES, system.states, system.choices)?;
     StoreWriter::check_state_count(system.states as usize)?;
 
-    let mut model = Assembler::new(tolerance, context)?;
+    let mut model = Assembler::new(leniency, context)?;
     model.counted = true;
     let mut labels = Labels::new(&archive, &index)?;
     let tables = &mut model.store.tables;
@@ -38,20 +42,35 @@ pub(crate) fn read(input: &Input, tolerance: &Tolerance, context: &Context) -> R
         targets,
         probabilities,
         rewards: Rewards::new(&archive, &index)?,
-        choice_actions: Actions::new(&archive, "choices", system.choices, system.choice_actions, tables)?,
-        branch_actions: Actions::new(&archive, "branches", system.branches, system.branch_actions, tables)?,
+        choice_actions: Actions::new(
+            &archive,
+            "choices",
+            system.choices,
+            system.choice_actions,
+            tables,
+        )?,
+        branch_actions: Actions::new(
+            &archive,
+            "branches",
+            system.branches,
+            system.branch_actions,
+            tables,
+        )?,
         lost_actions: false,
         model,
     };
     for state in 0..system.states as usize {
         let own = choices.of(state);
         if kind == ModelKind::Dtmc && own.len() > 1 {
-            return Err(
-                archive.error(format!("state {state} has several choices, but the model has no player"))
-            );
+            return Err(archive.error(format!(
+                "state {state} has several choices, but the model has no player"
+            )));
         }
         // A lone choice without branches is how a chain spells a deadlock.
-        for choice in own.clone().filter(|&choice| own.len() > 1 || !branches.of(choice).is_empty()) {
+        for choice in own
+            .clone()
+            .filter(|&choice| own.len() > 1 || !branches.of(choice).is_empty())
+        {
             reader.choice(state, choice - own.start, choice, branches.of(choice))?;
         }
         let rewards = reader.rewards.of_state(state, &mut reader.model);
@@ -65,27 +84,46 @@ pub(crate) fn read(input: &Input, tolerance: &Tolerance, context: &Context) -> R
         intervals: encoding.interval,
         labels: labels.names,
         rewards: reader.rewards.names,
-        quotient: index.model_data.as_ref().and_then(|data| noted_mode(data.comment.as_ref()?)),
+        quotient: index
+            .model_data
+            .as_ref()
+            .and_then(|data| noted_mode(data.comment.as_ref()?)),
         ..Header::default()
     };
     let mut ignored = unread_parts(&index);
-    ignored.extend(reader.lost_actions.then(|| "the actions of single branches".to_owned()));
-    if let Some(described) = index.valuations.as_ref().and_then(|valuations| valuations.get("states")) {
+    ignored.extend(
+        reader
+            .lost_actions
+            .then(|| "the actions of single branches".to_owned()),
+    );
+    if let Some(described) = index
+        .valuations
+        .as_ref()
+        .and_then(|valuations| valuations.get("states"))
+    {
         match valuations::read(&archive, described, &mut reader.model.store, context)? {
             Some(layout) => header.layout = layout,
-            None => ignored.push("the variables, since not all are plain integers or Booleans".to_owned()),
+            None => ignored
+                .push("the variables, since not all are plain integers or Booleans".to_owned()),
         }
     }
     if !ignored.is_empty() {
-        context.warn(&format!("{}: ignoring {}", input.name(), ignored.join("; ")));
+        context.warn(&format!(
+            "{}: ignoring {}",
+            input.name(),
+            ignored.join("; ")
+        ));
     }
     Ok(reader.model.finish(header, input))
 }
 
 fn parse_index(archive: &Archive<'_>) -> Result<Index> {
-    let text = archive.file(INDEX).ok_or_else(|| archive.error("index.json is missing"))?;
+    let text = archive
+        .file(INDEX)
+        .ok_or_else(|| archive.error("index.json is missing"))?;
     let text = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text);
-    serde_json::from_slice(text).map_err(|cause| archive.error(format!("index.json is invalid: {cause}")))
+    serde_json::from_slice(text)
+        .map_err(|cause| archive.error(format!("index.json is invalid: {cause}")))
 }
 
 fn model_type(index: &Index) -> Result<(ModelKind, Encoding), String> {
@@ -115,10 +153,15 @@ fn model_type(index: &Index) -> Result<(ModelKind, Encoding), String> {
 fn unread_parts(index: &Index) -> Vec<String> {
     let groups = index.annotations.iter().flat_map(|groups| groups.keys());
     let groups = groups.filter(|group| !["aps", "rewards"].contains(&&group[..]));
-    let entities =
-        index.valuations.iter().flat_map(|valuations| valuations.keys()).filter(|e| *e != "states");
+    let entities = index
+        .valuations
+        .iter()
+        .flat_map(|valuations| valuations.keys())
+        .filter(|e| *e != "states");
     let groups = groups.map(|group| format!("the annotations `{group}`"));
-    groups.chain(entities.map(|entities| format!("the valuations of {entities}"))).collect()
+    groups
+        .chain(entities.map(|entities| format!("the valuations of {entities}")))
+        .collect()
 }
 
 struct Reader<'a> {
@@ -137,30 +180,56 @@ struct Reader<'a> {
 impl Reader<'_> {
     /// `position` counts within the state, and `choice` within the model.
     #[inline]
-    fn choice(&mut self, state: usize, position: usize, choice: usize, branches: Range<usize>) -> Result<()> {
+    fn choice(
+        &mut self,
+        state: usize,
+        position: usize,
+        choice: usize,
+        branches: Range<usize>,
+    ) -> Result<()> {
         let Self { archive, model, .. } = self;
-        let refuse = |cause: &str| archive.error(format!("state {state}, choice {position}: {cause}"));
+        let refuse =
+            |cause: &str| archive.error(format!("state {state}, choice {position}: {cause}"));
         for branch in branches.clone() {
             let target = u64::from_le_bytes(self.targets[branch]);
             if target >= self.states {
                 return Err(refuse(&format!("the target {target} is not a state")));
             }
-            let ends = self.encoding.get(self.probabilities, branch, &mut model.numbers);
+            let ends = self
+                .encoding
+                .get(self.probabilities, branch, &mut model.numbers);
             let ends = ends.ok_or_else(|| refuse("a probability is not a finite number"))?;
             let action = self.branch_actions.of(branch, &mut model.store.tables);
-            model.push_branch(Branch { ends, line: 0, target: StateId(target as u32), action })?;
+            model.push_branch(Branch {
+                ends,
+                line: 0,
+                target: StateId(target as u32),
+                action,
+            })?;
         }
-        let first = model.branches.first().ok_or_else(|| refuse("it has no branches"))?.action;
+        let first = model
+            .branches
+            .first()
+            .ok_or_else(|| refuse("it has no branches"))?
+            .action;
         let mut action = self.choice_actions.of(choice, &mut model.store.tables);
         if action == ActionId::NONE && model.branches.iter().all(|branch| branch.action == first) {
             action = first;
         }
-        self.lost_actions |= model.branches.iter().any(|b| ![action, ActionId::NONE].contains(&b.action));
-        let rewards = self.rewards.of_choice(choice, branches, model).map_err(|cause| refuse(&cause))?;
+        self.lost_actions |= model
+            .branches
+            .iter()
+            .any(|b| ![action, ActionId::NONE].contains(&b.action));
+        let rewards = self
+            .rewards
+            .of_choice(choice, branches, model)
+            .map_err(|cause| refuse(&cause))?;
         model.end_choice(action, rewards).map_err(|refusal| {
             refusal.into_error(|_, cause| match model.store.tables.action(action) {
                 "" => refuse(cause),
-                name => archive.error(format!("state {state}, choice {position}, action {name}: {cause}")),
+                name => archive.error(format!(
+                    "state {state}, choice {position}, action {name}: {cause}"
+                )),
             })
         })
     }

@@ -6,7 +6,7 @@ use super::index::{Class, Field, Type, Valuation};
 use crate::error::Result;
 use crate::formats::valuations::Valuations;
 use crate::id::StateId;
-use crate::store::{Layout, StoreWriter, Variable};
+use crate::model::{Layout, StoreWriter, Variable};
 use crate::system::Context;
 
 /// Where one variable lies.
@@ -21,8 +21,11 @@ impl Place {
     #[inline]
     fn get(&self, state: &[u8]) -> Option<i64> {
         let bytes = &state[self.start / 8..(self.start + self.bits as usize).div_ceil(8)];
-        let word =
-            bytes.iter().rev().fold(0u128, |word, &byte| word << 8 | u128::from(byte)) >> (self.start % 8);
+        let word = bytes
+            .iter()
+            .rev()
+            .fold(0u128, |word, &byte| word << 8 | u128::from(byte))
+            >> (self.start % 8);
         let high = word.unbounded_shl(128 - self.bits);
         let value = if self.signed {
             (high as i128).unbounded_shr(128 - self.bits)
@@ -35,7 +38,9 @@ impl Place {
 
 /// Declares the variables and gives their places and the bytes per state, if a model can hold them.
 fn places(described: &Valuation, valuations: &mut Valuations) -> Option<(Vec<Place>, usize)> {
-    let [class] = &described.classes[..] else { return None };
+    let [class] = &described.classes[..] else {
+        return None;
+    };
     let (mut places, mut start) = (Vec::new(), 0);
     for field in &class.variables {
         if let Some(padding) = field.padding {
@@ -50,7 +55,12 @@ fn places(described: &Valuation, valuations: &mut Valuations) -> Option<(Vec<Pla
         if !(boolean || integer) || bits > 64 || field.is_optional == Some(true) || repeated {
             return None;
         }
-        places.push(Place { start, bits, signed: values.name == "int", offset: field.offset.unwrap_or(0) });
+        places.push(Place {
+            start,
+            bits,
+            signed: values.name == "int",
+            offset: field.offset.unwrap_or(0),
+        });
         valuations.declare(name, boolean);
         start += bits as usize;
     }
@@ -65,21 +75,34 @@ pub(super) fn read(
     context: &Context,
 ) -> Result<Option<Layout>> {
     let mut valuations = Valuations::new(context);
-    let Some((places, width)) = places(described, &mut valuations) else { return Ok(None) };
+    let Some((places, width)) = places(described, &mut valuations) else {
+        return Ok(None);
+    };
     if places.is_empty() || width == 0 {
         return Ok(Some(Layout::default()));
     }
-    for state in archive.required(VALUATIONS, store.state_count() as u64, width)?.chunks_exact(width) {
+    for state in archive
+        .required(VALUATIONS, store.state_count() as u64, width)?
+        .chunks_exact(width)
+    {
         for (position, place) in places.iter().enumerate() {
-            let Some(value) = place.get(state) else { return Ok(None) };
+            let Some(value) = place.get(state) else {
+                return Ok(None);
+            };
             valuations.push(
                 position,
-                if valuations.variables[position].boolean { (value != 0).into() } else { value },
+                if valuations.variables[position].boolean {
+                    (value != 0).into()
+                } else {
+                    value
+                },
             );
         }
         valuations.end()?;
     }
-    valuations.pack(StateId::at, &mut store.valuations).map(Some)
+    valuations
+        .pack(StateId::at, &mut store.valuations)
+        .map(Some)
 }
 
 /// No offset is used, because not every reader applies one.
@@ -100,7 +123,14 @@ pub(super) struct Packer<'a> {
 
 impl<'a> Packer<'a> {
     pub(super) fn new(layout: &'a Layout) -> Self {
-        Self { layout, bits: layout.variables().iter().map(|variable| stored_type(variable).1).collect() }
+        Self {
+            layout,
+            bits: layout
+                .variables()
+                .iter()
+                .map(|variable| stored_type(variable).1)
+                .collect(),
+        }
     }
 
     /// Bytes per state.
@@ -119,8 +149,14 @@ impl<'a> Packer<'a> {
         };
         let mut variables: Vec<Field> = self.layout.variables().iter().map(field).collect();
         let padding = 8 * self.width() - self.bits.iter().sum::<u32>();
-        variables.extend((padding > 0).then(|| Field { padding: Some(padding), ..Field::default() }));
-        Valuation { unique: false, classes: vec![Class { variables }] }
+        variables.extend((padding > 0).then(|| Field {
+            padding: Some(padding),
+            ..Field::default()
+        }));
+        Valuation {
+            unique: false,
+            classes: vec![Class { variables }],
+        }
     }
 
     pub(super) fn push(&self, state: &[u64], out: &mut Vec<u8>) {

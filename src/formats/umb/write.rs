@@ -16,7 +16,7 @@ use crate::formats::numbers::Rounder;
 use crate::formats::rewards::has_choice_rewards;
 use crate::formats::row_cache::RowCache;
 use crate::id::StateId;
-use crate::store::{LabelId, Model, ModelKind, RawChoice, RewardsId, Tag};
+use crate::model::{LabelId, Model, ModelKind, RawChoice, RewardsId, Tag};
 use crate::system::Context;
 
 pub(crate) fn write(model: &Model, out: Sink<'_>, context: &Context) -> io::Result<()> {
@@ -27,10 +27,15 @@ pub(crate) fn write(model: &Model, out: Sink<'_>, context: &Context) -> io::Resu
     let header = model.header();
     let (labels, rewards) = (identifiers(&header.labels), identifiers(&header.rewards));
     let packer = Packer::new(&header.layout);
-    let mut writer =
-        Writer { model, out: BufWriter::with_capacity(1 << 16, out), context, rounder: Rounder::new() };
+    let mut writer = Writer {
+        model,
+        out: BufWriter::with_capacity(1 << 16, out),
+        context,
+        rounder: Rounder::new(),
+    };
 
-    let index = serde_json::to_vec_pretty(&index(model, actions.len(), &labels, &rewards, &packer))?;
+    let index =
+        serde_json::to_vec_pretty(&index(model, actions.len(), &labels, &rewards, &packer))?;
     writer.file(INDEX, index.len() as u64, |out| out.write_all(&index))?;
     writer.transitions()?;
     writer.set(INITIAL, |tag| tag.initial)?;
@@ -47,11 +52,15 @@ pub(crate) fn write(model: &Model, out: Sink<'_>, context: &Context) -> io::Resu
         .enumerate()
         .try_for_each(|(structure, identifier)| writer.rewards(structure, identifier))?;
     if packer.width() > 0 {
-        writer.file(VALUATIONS, model.state_count() as u64 * u64::from(packer.width()), |out| {
-            write_states(model, out, context, |(): &mut (), state, bytes| {
-                packer.push(model.packed(state), bytes)
-            })
-        })?;
+        writer.file(
+            VALUATIONS,
+            model.state_count() as u64 * u64::from(packer.width()),
+            |out| {
+                write_states(model, out, context, |(): &mut (), state, bytes| {
+                    packer.push(model.packed(state), bytes)
+                })
+            },
+        )?;
     }
     tar::finish(&mut writer.out)?;
     writer.out.flush()?;
@@ -62,7 +71,9 @@ pub(crate) fn write(model: &Model, out: Sink<'_>, context: &Context) -> io::Resu
 fn identifiers(names: &[String]) -> Vec<String> {
     let unnamed = names.iter().position(String::is_empty);
     let identifier = |(at, name): (usize, &String)| {
-        let plain = name.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'_'));
+        let plain = name
+            .bytes()
+            .all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'_'));
         match name.len() {
             0 if unnamed == Some(at) => UNNAMED.to_owned(),
             1..=48 if plain && name != UNNAMED => name.clone(),
@@ -72,30 +83,63 @@ fn identifiers(names: &[String]) -> Vec<String> {
     names.iter().enumerate().map(identifier).collect()
 }
 
-fn index(model: &Model, actions: usize, labels: &[String], rewards: &[String], packer: &Packer<'_>) -> Index {
+fn index(
+    model: &Model,
+    actions: usize,
+    labels: &[String],
+    rewards: &[String],
+    packer: &Packer<'_>,
+) -> Index {
     let header = model.header();
     let mut groups = BTreeMap::new();
-    let mut add = |group: &str, identifiers: &[String], names: &[String], entities: &[&str], values: Type| {
-        let annotation = |name: &String| Annotation {
-            alias: Some(name.clone()).filter(|name| !name.is_empty()),
-            applies_to: entities.iter().map(|&entities| entities.to_owned()).collect(),
-            values: values.clone(),
-            probability_type: None,
+    let mut add =
+        |group: &str, identifiers: &[String], names: &[String], entities: &[&str], values: Type| {
+            let annotation = |name: &String| Annotation {
+                alias: Some(name.clone()).filter(|name| !name.is_empty()),
+                applies_to: entities
+                    .iter()
+                    .map(|&entities| entities.to_owned())
+                    .collect(),
+                values: values.clone(),
+                probability_type: None,
+            };
+            if !names.is_empty() {
+                let all = identifiers
+                    .iter()
+                    .cloned()
+                    .zip(names.iter().map(annotation));
+                groups.insert(group.to_owned(), Annotations(all.collect()));
+            }
         };
-        if !names.is_empty() {
-            let all = identifiers.iter().cloned().zip(names.iter().map(annotation));
-            groups.insert(group.to_owned(), Annotations(all.collect()));
-        }
+    add(
+        "aps",
+        labels,
+        &header.labels,
+        &["states"],
+        Type::new("bool", 1),
+    );
+    let earners: Vec<&str> = ["states"]
+        .into_iter()
+        .chain(choice_earners(model))
+        .collect();
+    add(
+        "rewards",
+        rewards,
+        &header.rewards,
+        &earners,
+        Type::new("double", 64),
+    );
+    let probability = if header.intervals {
+        Type::new("double-interval", 128)
+    } else {
+        Type::new("double", 64)
     };
-    add("aps", labels, &header.labels, &["states"], Type::new("bool", 1));
-    let earners: Vec<&str> = ["states"].into_iter().chain(choice_earners(model)).collect();
-    add("rewards", rewards, &header.rewards, &earners, Type::new("double", 64));
-    let probability =
-        if header.intervals { Type::new("double-interval", 128) } else { Type::new("double", 64) };
     Index {
         format_version: 1,
         format_revision: 0,
-        model_data: header.quotient.map(|mode| ModelData { comment: Some(quotient_note(mode)) }),
+        model_data: header.quotient.map(|mode| ModelData {
+            comment: Some(quotient_note(mode)),
+        }),
         file_data: [("tool", "imdpmin")].into(),
         transition_system: System {
             time: "discrete".to_owned(),
@@ -150,11 +194,18 @@ impl<'a> Writer<'a> {
         count: u64,
         mut items: impl Iterator<Item = [u8; N]>,
     ) -> io::Result<()> {
-        self.file(name, count * N as u64, |out| items.try_for_each(|item| out.write_all(&item)))
+        self.file(name, count * N as u64, |out| {
+            items.try_for_each(|item| out.write_all(&item))
+        })
     }
 
     /// Where each of `count` runs starts, and where the last one ends.
-    fn ranges(&mut self, name: &str, count: u64, lengths: impl Iterator<Item = usize>) -> io::Result<()> {
+    fn ranges(
+        &mut self,
+        name: &str,
+        count: u64,
+        lengths: impl Iterator<Item = usize>,
+    ) -> io::Result<()> {
         let mut end = 0;
         let ends = [0].into_iter().chain(lengths).map(|length| {
             end += length as u64;
@@ -166,14 +217,20 @@ impl<'a> Writer<'a> {
     fn set(&mut self, name: &str, holds: impl Fn(&Tag) -> bool) -> io::Result<()> {
         let holds: Vec<bool> = self.model.tables().tags().iter().map(holds).collect();
         let words = self.model.tag_ids().chunks(64);
-        let words =
-            words.map(|tags| tags.iter().rfold(0, |word, tag| word << 1 | u64::from(holds[tag.index()])));
+        let words = words.map(|tags| {
+            tags.iter()
+                .rfold(0, |word, tag| word << 1 | u64::from(holds[tag.index()]))
+        });
         self.array(name, words.len() as u64, words.map(u64::to_le_bytes))
     }
 
     fn transitions(&mut self) -> io::Result<()> {
         let Self { model, context, .. } = *self;
-        let (rows, intervals, count) = (model.rows(), model.header().intervals, model.transition_count());
+        let (rows, intervals, count) = (
+            model.rows(),
+            model.header().intervals,
+            model.transition_count(),
+        );
         if model.header().kind == ModelKind::Mdp {
             let lengths = model.states().map(|state| rows.choices(state).count());
             self.ranges(STATE_CHOICES, model.state_count() as u64, lengths)?;
@@ -184,35 +241,53 @@ impl<'a> Writer<'a> {
             all_choices(model).map(|choice| choice.targets.len()),
         )?;
         self.file(TARGETS, 8 * count, |out| {
-            write_states(model, out, context, |sorted: &mut Vec<StateId>, state, bytes| {
-                for choice in rows.choices(state) {
-                    choice.targets.clone_into(sorted);
-                    sorted.sort_unstable();
-                    sorted.iter().for_each(|target| bytes.extend(u64::from(target.0).to_le_bytes()));
-                }
-            })
+            write_states(
+                model,
+                out,
+                context,
+                |sorted: &mut Vec<StateId>, state, bytes| {
+                    for choice in rows.choices(state) {
+                        choice.targets.clone_into(sorted);
+                        sorted.sort_unstable();
+                        sorted
+                            .iter()
+                            .for_each(|target| bytes.extend(u64::from(target.0).to_le_bytes()));
+                    }
+                },
+            )
         })?;
         let (rounder, ends) = (&self.rounder, if intervals { 2 } else { 1 });
-        tar::append(&mut self.out, PROBABILITIES, 8 * ends as u64 * count, |out| {
-            write_states(model, out, context, |cache: &mut RowCache, state, bytes| {
-                for choice in rows.choices(state) {
-                    let row = cache.row(model, choice, |bounds, pieces| {
-                        let row = rounder.row(bounds, intervals);
-                        pieces.bytes.extend(
-                            row.iter().flat_map(|pair| &pair[..ends]).flat_map(|end| end.to_le_bytes()),
-                        );
-                        pieces.end();
-                    });
-                    bytes.extend_from_slice(row.piece(0));
-                }
-            })
-        })
+        tar::append(
+            &mut self.out,
+            PROBABILITIES,
+            8 * ends as u64 * count,
+            |out| {
+                write_states(model, out, context, |cache: &mut RowCache, state, bytes| {
+                    for choice in rows.choices(state) {
+                        let row = cache.row(model, choice, |bounds, pieces| {
+                            let row = rounder.row(bounds, intervals);
+                            pieces.bytes.extend(
+                                row.iter()
+                                    .flat_map(|pair| &pair[..ends])
+                                    .flat_map(|end| end.to_le_bytes()),
+                            );
+                            pieces.end();
+                        });
+                        bytes.extend_from_slice(row.piece(0));
+                    }
+                })
+            },
+        )
     }
 
     fn actions(&mut self, names: &[&str], positions: &[u32]) -> io::Result<()> {
-        let values =
-            all_choices(self.model).map(|choice| positions[choice.pattern.action.index()].to_le_bytes());
-        self.array("actions/choices/values.bin", self.model.choice_count(), values)?;
+        let values = all_choices(self.model)
+            .map(|choice| positions[choice.pattern.action.index()].to_le_bytes());
+        self.array(
+            "actions/choices/values.bin",
+            self.model.choice_count(),
+            values,
+        )?;
         self.ranges(
             "actions/choices/string-mapping.bin",
             names.len() as u64,
@@ -226,17 +301,39 @@ impl<'a> Writer<'a> {
 
     fn rewards(&mut self, structure: usize, identifier: &str) -> io::Result<()> {
         let model = self.model;
-        let double = |id| self.rounder.reward(&model.rewards(RewardsId::at(id))[structure]).to_le_bytes();
-        let doubles: Vec<[u8; 8]> = (0..model.tables().reward_vector_count()).map(double).collect();
-        let values = model.states().map(|state| doubles[model.tag(state).rewards.index()]);
-        self.array(&annotation_file("rewards", identifier, "states"), model.state_count() as u64, values)?;
-        let Some(entities) = choice_earners(model) else { return Ok(()) };
+        let double = |id| {
+            self.rounder
+                .reward(&model.rewards(RewardsId::at(id))[structure])
+                .to_le_bytes()
+        };
+        let doubles: Vec<[u8; 8]> = (0..model.tables().reward_vector_count())
+            .map(double)
+            .collect();
+        let values = model
+            .states()
+            .map(|state| doubles[model.tag(state).rewards.index()]);
+        self.array(
+            &annotation_file("rewards", identifier, "states"),
+            model.state_count() as u64,
+            values,
+        )?;
+        let Some(entities) = choice_earners(model) else {
+            return Ok(());
+        };
         let per_branch = model.header().kind == ModelKind::Dtmc;
         let values = all_choices(model).flat_map(|choice| {
             let copies = if per_branch { choice.targets.len() } else { 1 };
             std::iter::repeat_n(doubles[choice.pattern.rewards.index()], copies)
         });
-        let count = if per_branch { model.transition_count() } else { model.choice_count() };
-        self.array(&annotation_file("rewards", identifier, entities), count, values)
+        let count = if per_branch {
+            model.transition_count()
+        } else {
+            model.choice_count()
+        };
+        self.array(
+            &annotation_file("rewards", identifier, entities),
+            count,
+            values,
+        )
     }
 }

@@ -25,7 +25,10 @@ pub(super) fn points<'a>(grid: Node<'a>) -> Result<Vec<Vec<Coordinate<'a>>>> {
                 return Err(axis.error(format!("this grid has more than {MAX_JOBS} points")));
             }
             let extend = |point: &Vec<Coordinate<'a>>| -> Vec<Vec<Coordinate<'a>>> {
-                values.iter().map(|value| point.iter().chain([value]).cloned().collect()).collect()
+                values
+                    .iter()
+                    .map(|value| point.iter().chain([value]).cloned().collect())
+                    .collect()
             };
             points = points.iter().flat_map(extend).collect();
         }
@@ -39,20 +42,34 @@ fn values(axis: Node<'_>) -> Result<Vec<Coordinate<'_>>> {
         return axis
             .alternatives()?
             .into_iter()
-            .map(|node| Ok(Coordinate { node, value: node.scalar()? }))
+            .map(|node| {
+                Ok(Coordinate {
+                    node,
+                    value: node.scalar()?,
+                })
+            })
             .collect();
     }
     axis.allow_only(&[&["from", "to", "step"]])?;
     let end = |key| {
-        let end = axis.get(key).ok_or_else(|| axis.error(format!("this range has no `{key}`")))?;
+        let end = axis
+            .get(key)
+            .ok_or_else(|| axis.error(format!("this range has no `{key}`")))?;
         end.integer(i64::MIN..=i64::MAX)
     };
     let (from, to) = (end("from")?, end("to")?);
-    let step = axis.get("step").map_or(Ok(1), |step| step.integer(1..=i32::MAX.into()))?;
+    let step = axis
+        .get("step")
+        .map_or(Ok(1), |step| step.integer(1..=i32::MAX.into()))?;
     if from > to {
         return Err(axis.error(format!("the range from {from} to {to} is empty")));
     }
     // One too many is enough for the caller to refuse.
     let range = (from..=to).step_by(step as usize).take(MAX_JOBS + 1);
-    Ok(range.map(|value| Coordinate { node: axis, value: value.to_string() }).collect())
+    Ok(range
+        .map(|value| Coordinate {
+            node: axis,
+            value: value.to_string(),
+        })
+        .collect())
 }

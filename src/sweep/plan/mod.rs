@@ -27,7 +27,13 @@ const MAX_JOBS: usize = 100_000;
 /// Slurm's default `MaxArraySize` allows this many elements.
 const DEFAULT_ARRAY_SIZE: i64 = 1000;
 const GRID_ADVICE: &str = "give values in the model's grid, like: grid = { N = [1, 2] }";
-const PLAN_KEYS: &[&str] = &["version", "title", "sbatch_options", "max_array_size", "model"];
+const PLAN_KEYS: &[&str] = &[
+    "version",
+    "title",
+    "sbatch_options",
+    "max_array_size",
+    "model",
+];
 const MODEL_KEYS: &[&str] = &["name", "file", "format", "example", "grid"];
 
 /// The jobs of a sweep, in the order in which they run and are listed.
@@ -47,9 +53,13 @@ impl Plan {
             Ok(text) => Document { name, text },
             Err(cause) => {
                 let at = cause.utf8_error().valid_up_to();
-                let document =
-                    Document { name, text: String::from_utf8_lossy(cause.as_bytes()).into_owned() };
-                return Err(Error::input("the plan is not UTF-8 text").at(document.place(at..at + 3)));
+                let document = Document {
+                    name,
+                    text: String::from_utf8_lossy(cause.as_bytes()).into_owned(),
+                };
+                return Err(
+                    Error::input("the plan is not UTF-8 text").at(document.place(at..at + 3))
+                );
             }
         };
         let absolute = std::path::absolute(path).map_err(unreadable)?;
@@ -67,12 +77,23 @@ impl Plan {
         root.allow_only(&[PLAN_KEYS, settings::KEYS])?;
         let defaults = Settings::new().with(root, base)?;
         let models = root.get("model").ok_or_else(|| {
-            root.error("the plan has no models").help("add a [[model]] table with a `file` or an `example`")
+            root.error("the plan has no models")
+                .help("add a [[model]] table with a `file` or an `example`")
         })?;
-        let title = root.get("title").map_or(Ok(stem(path)), |title| title.name().map(str::to_owned))?;
-        let options = root.get("sbatch_options").map(Node::items).unwrap_or_default();
-        let sbatch_options = options.into_iter().map(sbatch_option).collect::<Result<_>>()?;
-        let array_size = root.get("max_array_size").map(|node| node.integer(1..=MAX_JOBS as i64));
+        let title = root
+            .get("title")
+            .map_or(Ok(stem(path)), |title| title.name().map(str::to_owned))?;
+        let options = root
+            .get("sbatch_options")
+            .map(Node::items)
+            .unwrap_or_default();
+        let sbatch_options = options
+            .into_iter()
+            .map(sbatch_option)
+            .collect::<Result<_>>()?;
+        let array_size = root
+            .get("max_array_size")
+            .map(|node| node.integer(1..=MAX_JOBS as i64));
         let max_array_size = array_size.unwrap_or(Ok(DEFAULT_ARRAY_SIZE))? as usize;
 
         let mut expansion = Expansion {
@@ -86,18 +107,28 @@ impl Plan {
             model.allow_only(&[MODEL_KEYS, settings::KEYS])?;
             expansion.add_model(model, &defaults.clone().with(model, base)?, base)?;
         }
-        Ok(Self { title, jobs: expansion.jobs, sbatch_options, max_array_size })
+        Ok(Self {
+            title,
+            jobs: expansion.jobs,
+            sbatch_options,
+            max_array_size,
+        })
     }
 }
 
 fn stem(path: &Path) -> String {
-    path.file_stem().unwrap_or_default().to_string_lossy().replace(char::is_control, " ")
+    path.file_stem()
+        .unwrap_or_default()
+        .to_string_lossy()
+        .replace(char::is_control, " ")
 }
 
 /// A word without a dash would be taken for the batch script.
 fn sbatch_option(node: Node<'_>) -> Result<String> {
     let option = Some(node.name()?).filter(|option| option.starts_with('-'));
-    option.map(str::to_owned).ok_or_else(|| node.expected("options such as \"--partition=long\""))
+    option
+        .map(str::to_owned)
+        .ok_or_else(|| node.expected("options such as \"--partition=long\""))
 }
 
 /// One model at one point of its grid.
@@ -120,12 +151,22 @@ struct Expansion {
 }
 
 impl Expansion {
-    fn add_model<'a>(&mut self, model: Node<'a>, settings: &Settings<'a>, base: &Path) -> Result<()> {
-        let points = model.get("grid").map_or(Ok(vec![Vec::new()]), grid::points)?;
+    fn add_model<'a>(
+        &mut self,
+        model: Node<'a>,
+        settings: &Settings<'a>,
+        base: &Path,
+    ) -> Result<()> {
+        let points = model
+            .get("grid")
+            .map_or(Ok(vec![Vec::new()]), grid::points)?;
         let name = model.get("name").map(Node::name).transpose()?;
         let format = model.get("format");
         let named = |point: &[Coordinate<'_>]| -> Vec<(String, String)> {
-            point.iter().map(|it| (it.node.key.to_owned(), it.value.clone())).collect()
+            point
+                .iter()
+                .map(|it| (it.node.key.to_owned(), it.value.clone()))
+                .collect()
         };
         match (model.get("file"), model.get("example")) {
             (Some(files), None) => {
@@ -137,9 +178,18 @@ impl Expansion {
                         if name.is_some() && files.is_list() {
                             parameters.insert(0, ("file".to_owned(), node.text()?.to_owned()));
                         }
-                        let instance =
-                            Instance { node, source: Source::File(path.clone()), format, constants };
-                        self.add_jobs(name.unwrap_or(&stem(&path)), parameters, &instance, settings)?;
+                        let instance = Instance {
+                            node,
+                            source: Source::File(path.clone()),
+                            format,
+                            constants,
+                        };
+                        self.add_jobs(
+                            name.unwrap_or(&stem(&path)),
+                            parameters,
+                            &instance,
+                            settings,
+                        )?;
                     }
                 }
             }
@@ -150,14 +200,29 @@ impl Expansion {
                 let family = Family::named(node.text()?).map_err(|error| node.blame(error))?;
                 for point in &points {
                     for Coordinate { node, value } in point {
-                        family.check(node.key, value).map_err(|error| node.blame(error))?;
+                        family
+                            .check(node.key, value)
+                            .map_err(|error| node.blame(error))?;
                     }
-                    let given: Vec<_> = point.iter().map(|it| (it.node.key, it.value.as_str())).collect();
-                    let example =
-                        family.member(&given).map_err(|error| node.blame(error).help(GRID_ADVICE))?;
-                    let instance =
-                        Instance { node, source: Source::Example(example), format, constants: &[] };
-                    self.add_jobs(name.unwrap_or(node.text()?), named(point), &instance, settings)?;
+                    let given: Vec<_> = point
+                        .iter()
+                        .map(|it| (it.node.key, it.value.as_str()))
+                        .collect();
+                    let example = family
+                        .member(&given)
+                        .map_err(|error| node.blame(error).help(GRID_ADVICE))?;
+                    let instance = Instance {
+                        node,
+                        source: Source::Example(example),
+                        format,
+                        constants: &[],
+                    };
+                    self.add_jobs(
+                        name.unwrap_or(node.text()?),
+                        named(point),
+                        &instance,
+                        settings,
+                    )?;
                 }
             }
             _ => return Err(model.error("a model needs either a `file` or an `example`")),
@@ -172,29 +237,64 @@ impl Expansion {
         instance: &Instance<'_>,
         settings: &Settings<'_>,
     ) -> Result<()> {
-        let format = instance.format.map(|node| node.text().map(str::to_owned)).transpose()?;
-        let constants =
-            instance.constants.iter().map(|it| (it.node.key.to_owned(), it.value.clone())).collect();
-        let mut shared = Options { format, constants, ..settings.options.clone() };
+        let format = instance
+            .format
+            .map(|node| node.text().map(str::to_owned))
+            .transpose()?;
+        let constants = instance
+            .constants
+            .iter()
+            .map(|it| (it.node.key.to_owned(), it.value.clone()))
+            .collect();
+        let mut shared = Options {
+            format,
+            constants,
+            ..settings.options.clone()
+        };
         if shared.properties.is_empty() && settings.property_file.is_none() {
             (shared.semantics, shared.nature, shared.precision) = (None, None, None);
         }
         for widen in &settings.widths {
             let mut parameters = parameters.clone();
-            parameters.extend(widen.iter().map(|widen| ("widen".to_owned(), widen.clone())));
+            parameters.extend(
+                widen
+                    .iter()
+                    .map(|widen| ("widen".to_owned(), widen.clone())),
+            );
             for &mode in &settings.modes {
                 for &engine in &settings.engines {
-                    let options =
-                        Options { widen: widen.clone(), mode, engine: engine.to_string(), ..shared.clone() };
-                    let (source, property_file) = (instance.source.clone(), settings.property_file.clone());
-                    let input = Input { source, property_file, options };
-                    let key = self.keys.of(&input).map_err(|error| instance.node.blame(error))?;
+                    let options = Options {
+                        widen: widen.clone(),
+                        mode,
+                        engine: engine.to_string(),
+                        ..shared.clone()
+                    };
+                    let (source, property_file) =
+                        (instance.source.clone(), settings.property_file.clone());
+                    let input = Input {
+                        source,
+                        property_file,
+                        options,
+                    };
+                    let key = self
+                        .keys
+                        .of(&input)
+                        .map_err(|error| instance.node.blame(error))?;
                     // No mistake depends on the engine.
                     if engine == settings.engines[0] {
                         self.preflight.check(&input, instance, settings)?;
                     }
                     let (model, parameters) = (model.to_owned(), parameters.clone());
-                    self.push(Job { key, model, parameters, input, limits: settings.limits }, instance.node)?;
+                    self.push(
+                        Job {
+                            key,
+                            model,
+                            parameters,
+                            input,
+                            limits: settings.limits,
+                        },
+                        instance.node,
+                    )?;
                 }
             }
         }
@@ -205,15 +305,24 @@ impl Expansion {
     fn push(&mut self, job: Job, origin: Node<'_>) -> Result<()> {
         let mut parameters = job.parameters.clone();
         parameters.sort();
-        let row =
-            format!("{:?}", (&job.model, parameters, job.input.options.mode, &job.input.options.engine));
+        let row = format!(
+            "{:?}",
+            (
+                &job.model,
+                parameters,
+                job.input.options.mode,
+                &job.input.options.engine
+            )
+        );
         let position = *self.rows.entry(row).or_insert(self.jobs.len());
         match self.jobs.get(position) {
             Some(twin) if twin.key == job.key && twin.limits == job.limits => {}
             Some(_) => {
                 let line = self.lines[position];
                 return Err(origin
-                    .error(format!("line {line} already has a row `{job}`, with other input or limits"))
+                    .error(format!(
+                        "line {line} already has a row `{job}`, with other input or limits"
+                    ))
                     .help("give one of the two models another `name`"));
             }
             None if position == MAX_JOBS => {

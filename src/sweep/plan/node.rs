@@ -17,8 +17,11 @@ impl Document {
     pub(super) fn parse(&self) -> Result<Spanned<DeValue<'_>>> {
         match DeTable::parse(&self.text) {
             Ok(table) => Ok(Spanned::new(0..0, DeValue::Table(table.into_inner()))),
-            Err(cause) => Err(Error::input(format!("the plan is not valid TOML: {}", cause.message()))
-                .at(self.place(cause.span().unwrap_or_default()))),
+            Err(cause) => Err(Error::input(format!(
+                "the plan is not valid TOML: {}",
+                cause.message()
+            ))
+            .at(self.place(cause.span().unwrap_or_default()))),
         }
     }
 
@@ -26,11 +29,21 @@ impl Document {
         let at = self.text.floor_char_boundary(span.start);
         let start = self.text[..at].rfind('\n').map_or(0, |end| end + 1);
         let line = self.text[start..].lines().next().unwrap_or_default();
-        Place::new(&self.name, self.line(at), line, at - start..span.end.max(at) - start)
+        Place::new(
+            &self.name,
+            self.line(at),
+            line,
+            at - start..span.end.max(at) - start,
+        )
     }
 
     fn line(&self, at: usize) -> usize {
-        1 + self.text.bytes().take(at).filter(|&byte| byte == b'\n').count()
+        1 + self
+            .text
+            .bytes()
+            .take(at)
+            .filter(|&byte| byte == b'\n')
+            .count()
     }
 }
 
@@ -46,7 +59,13 @@ pub(super) struct Node<'a> {
 
 impl<'a> Node<'a> {
     pub(super) fn root(document: &'a Document, value: &'a Spanned<DeValue<'a>>) -> Self {
-        Self { document, key: "the plan", key_start: 0, key_end: 0, value }
+        Self {
+            document,
+            key: "the plan",
+            key_start: 0,
+            key_end: 0,
+            value,
+        }
     }
 
     pub(super) fn line(self) -> usize {
@@ -70,7 +89,11 @@ impl<'a> Node<'a> {
     }
 
     pub(super) fn text(self) -> Result<&'a str> {
-        let text = self.value.get_ref().as_str().ok_or_else(|| self.expected("text in quotes"))?;
+        let text = self
+            .value
+            .get_ref()
+            .as_str()
+            .ok_or_else(|| self.expected("text in quotes"))?;
         if text.trim().is_empty() || text.contains('\0') {
             return Err(self.expected("text that is not empty and has no NUL"));
         }
@@ -87,15 +110,28 @@ impl<'a> Node<'a> {
     }
 
     pub(super) fn flag(self) -> Result<bool> {
-        self.value.get_ref().as_bool().ok_or_else(|| self.expected("true or false"))
+        self.value
+            .get_ref()
+            .as_bool()
+            .ok_or_else(|| self.expected("true or false"))
     }
 
     pub(super) fn integer(self, range: RangeInclusive<i64>) -> Result<i64> {
-        let literal = self.value.get_ref().as_integer().ok_or_else(|| self.expected("a whole number"))?;
+        let literal = self
+            .value
+            .get_ref()
+            .as_integer()
+            .ok_or_else(|| self.expected("a whole number"))?;
         let number = i64::from_str_radix(literal.as_str(), literal.radix()).ok();
         number
             .filter(|number| range.contains(number))
-            .ok_or_else(|| self.expected(&format!("a number from {} to {}", range.start(), range.end())))
+            .ok_or_else(|| {
+                self.expected(&format!(
+                    "a number from {} to {}",
+                    range.start(),
+                    range.end()
+                ))
+            })
     }
 
     /// A number, truth value or text. A decimal keeps its digits and never passes through a double.
@@ -134,12 +170,25 @@ impl<'a> Node<'a> {
 
     /// The entries of a table, in the order in which they were written.
     pub(super) fn entries(self) -> Result<Vec<Self>> {
-        let table = self.value.get_ref().as_table().ok_or_else(|| self.expected("a table"))?;
+        let table = self
+            .value
+            .get_ref()
+            .as_table()
+            .ok_or_else(|| self.expected("a table"))?;
         let mut entries: Vec<Self> = table
             .iter()
             .map(|(key, value)| {
-                let Range { start: key_start, end: key_end } = key.span();
-                Self { document: self.document, key: key.get_ref(), key_start, key_end, value }
+                let Range {
+                    start: key_start,
+                    end: key_end,
+                } = key.span();
+                Self {
+                    document: self.document,
+                    key: key.get_ref(),
+                    key_start,
+                    key_end,
+                    value,
+                }
             })
             .collect();
         entries.sort_by_key(|entry| entry.key_start);
@@ -149,20 +198,30 @@ impl<'a> Node<'a> {
     /// Refuses a table with a key that is in none of the `known` groups.
     pub(super) fn allow_only(self, known: &[&[&str]]) -> Result<()> {
         let known = known.concat();
-        match self.entries()?.into_iter().find(|entry| !known.contains(&entry.key)) {
+        match self
+            .entries()?
+            .into_iter()
+            .find(|entry| !known.contains(&entry.key))
+        {
             Some(entry) => Err(entry.blame_key(Error::unknown("key", entry.key, known))),
             None => Ok(()),
         }
     }
 
     pub(super) fn get(self, key: &str) -> Option<Self> {
-        self.entries().ok()?.into_iter().find(|entry| entry.key == key)
+        self.entries()
+            .ok()?
+            .into_iter()
+            .find(|entry| entry.key == key)
     }
 
     /// The key, which is to name a constant or a label.
     pub(super) fn identifier(self) -> Result<&'a str> {
         if !is_identifier(self.key) {
-            let message = format!("`{}` is not a name of letters, digits and `_`", self.key.escape_debug());
+            let message = format!(
+                "`{}` is not a name of letters, digits and `_`",
+                self.key.escape_debug()
+            );
             return Err(self.blame_key(Error::input(message)));
         }
         Ok(self.key)

@@ -8,11 +8,11 @@ use super::{GRID_ADVICE, Instance};
 use crate::error::{Error, Result};
 use crate::formats::Format;
 use crate::pctl::{self, Properties, Wishes};
-use crate::prism::Text;
 use crate::source::{LoadOptions, Source as Model};
 use crate::sweep::job::{Input, Source};
 use crate::sweep::key::model_files;
 use crate::system::{Context, Resources};
+use crate::text::Text;
 
 /// Reading an explicit model of more bytes than this is the job's own work.
 const LARGEST_READ: u64 = 16 << 20;
@@ -23,7 +23,12 @@ pub(super) struct Preflight {
 
 impl Preflight {
     pub(super) fn new() -> Result<Self> {
-        Ok(Self { context: Context::new(&Resources { threads: Some(1), ..Resources::default() })? })
+        Ok(Self {
+            context: Context::new(&Resources {
+                threads: Some(1),
+                ..Resources::default()
+            })?,
+        })
     }
 
     pub(super) fn check(
@@ -34,35 +39,80 @@ impl Preflight {
     ) -> Result<()> {
         let in_properties = |error| blame_property(input, instance, settings, error);
         let mut constants = input.options.constants.clone();
-        let properties = self.properties(input, &mut constants).map_err(in_properties)?;
-        let Some(model) = self.load(input, constants, instance, settings)? else { return Ok(()) };
+        let properties = self
+            .properties(input, &mut constants)
+            .map_err(in_properties)?;
+        let Some(model) = self.load(input, constants, instance, settings)? else {
+            return Ok(());
+        };
         for node in settings.items("labels") {
-            model.selection(Some(&[node.text()?.to_owned()]), None).map_err(|error| blame(node, error))?;
+            model
+                .selection(Some(&[node.text()?.to_owned()]), None)
+                .map_err(|error| blame(node, error))?;
         }
         for node in settings.items("rewards") {
-            model.selection(None, Some(&[node.text()?.to_owned()])).map_err(|error| blame(node, error))?;
+            model
+                .selection(None, Some(&[node.text()?.to_owned()]))
+                .map_err(|error| blame(node, error))?;
         }
-        let Some(properties) = properties else { return Ok(()) };
-        let semantics = input.options.semantics.as_deref().map(str::parse).transpose()?.unwrap_or_default();
-        let nature = input.options.nature.as_deref().map(str::parse).transpose()?.unwrap_or_default();
-        let wishes = Wishes { mode: input.options.mode, nature, ..Wishes::default() };
-        let resolved =
-            pctl::Plan::new(&model, &properties, semantics, wishes, &self.context).map_err(in_properties)?;
-        resolved.refusals().next().map_or(Ok(()), |error| Err(in_properties(error.clone())))
+        let Some(properties) = properties else {
+            return Ok(());
+        };
+        let semantics = input
+            .options
+            .semantics
+            .as_deref()
+            .map(str::parse)
+            .transpose()?
+            .unwrap_or_default();
+        let nature = input
+            .options
+            .nature
+            .as_deref()
+            .map(str::parse)
+            .transpose()?
+            .unwrap_or_default();
+        let wishes = Wishes {
+            mode: input.options.mode,
+            nature,
+            ..Wishes::default()
+        };
+        let resolved = pctl::Plan::new(&model, &properties, semantics, wishes, &self.context)
+            .map_err(in_properties)?;
+        resolved
+            .refusals()
+            .next()
+            .map_or(Ok(()), |error| Err(in_properties(error.clone())))
     }
 
     /// The job's properties, if it has any. They take those of `constants` that they declare.
-    fn properties(&self, input: &Input, constants: &mut Vec<(String, String)>) -> Result<Option<Properties>> {
+    fn properties(
+        &self,
+        input: &Input,
+        constants: &mut Vec<(String, String)>,
+    ) -> Result<Option<Properties>> {
         if !input.has_properties() {
             return Ok(None);
         }
-        let file = input.property_file.as_deref().map(Properties::text_of).transpose()?;
-        let inline =
-            input.options.properties.iter().enumerate().map(|(at, text)| Text::new(property_name(at), text));
+        let file = input
+            .property_file
+            .as_deref()
+            .map(Properties::text_of)
+            .transpose()?;
+        let inline = input
+            .options
+            .properties
+            .iter()
+            .enumerate()
+            .map(|(at, text)| Text::new(property_name(at), text));
         let mut properties = Properties::from_texts(file.into_iter().chain(inline), &self.context)?;
-        let own: Vec<_> =
-            constants.extract_if(.., |(name, _)| properties.constants().any(|own| own == name)).collect();
-        own.iter().try_for_each(|(name, value)| properties.define(name, value))?;
+        let own: Vec<_> = constants
+            .extract_if(.., |(name, _)| {
+                properties.constants().any(|own| own == name)
+            })
+            .collect();
+        own.iter()
+            .try_for_each(|(name, value)| properties.define(name, value))?;
         Ok(Some(properties))
     }
 
@@ -86,7 +136,9 @@ impl Preflight {
         };
         if let Source::File(path) = &input.source {
             let format = format_of(path, instance, &self.context)?;
-            if format != Format::Prism && load.constants.is_empty() && bytes_of(path, format)? > LARGEST_READ
+            if format != Format::Prism
+                && load.constants.is_empty()
+                && bytes_of(path, format)? > LARGEST_READ
             {
                 return Ok(None);
             }
@@ -101,7 +153,9 @@ impl Preflight {
             Err(error) => error,
         };
         // Take the options away, last applied first. The one whose going cures the error caused it.
-        let labels = settings.origin("add_labels").map_or(Ok(Vec::new()), Node::entries)?;
+        let labels = settings
+            .origin("add_labels")
+            .map_or(Ok(Vec::new()), Node::entries)?;
         for node in labels.into_iter().rev().chain(settings.origin("widen")) {
             if load.added_labels.pop().is_none() {
                 load.widen = None;
@@ -111,7 +165,10 @@ impl Preflight {
                 Err(remaining) => error = remaining,
             }
         }
-        if error.message().starts_with("no value for the open constant") {
+        if error
+            .message()
+            .starts_with("no value for the open constant")
+        {
             // Its own advice is for the command line.
             return Err(instance.node.blame(error).help(GRID_ADVICE));
         }
@@ -120,7 +177,11 @@ impl Preflight {
             error.message().contains(&format!("`{}`", node.key))
                 || shown.contains(&format!("-c {}:", node.key))
         };
-        let constant = instance.constants.iter().map(|constant| constant.node).find(named);
+        let constant = instance
+            .constants
+            .iter()
+            .map(|constant| constant.node)
+            .find(named);
         Err(blame(constant.unwrap_or(instance.node), error))
     }
 }
@@ -128,33 +189,60 @@ impl Preflight {
 fn format_of(path: &Path, instance: &Instance<'_>, context: &Context) -> Result<Format> {
     match instance.format {
         Some(node) => node.text()?.parse().map_err(|error| node.blame(error)),
-        None => Format::of_input(path, context)
-            .map_err(|error| instance.node.blame(error).help("name it, such as: format = \"prism\"")),
+        None => Format::of_input(path, context).map_err(|error| {
+            instance
+                .node
+                .blame(error)
+                .help("name it, such as: format = \"prism\"")
+        }),
     }
 }
 
 fn bytes_of(path: &Path, format: Format) -> Result<u64> {
     let files = model_files(path, Some(format))?;
-    Ok(files.iter().filter_map(|(_, file)| file.metadata().ok()).map(|found| found.len()).sum())
+    Ok(files
+        .iter()
+        .filter_map(|(_, file)| file.metadata().ok())
+        .map(|found| found.len())
+        .sum())
 }
 
 fn property_name(position: usize) -> String {
     format!("property {}", position + 1)
 }
 
-fn blame_property(input: &Input, instance: &Instance<'_>, settings: &Settings<'_>, error: Error) -> Error {
-    let key = if input.property_file.is_some() { "property_file" } else { "properties" };
+fn blame_property(
+    input: &Input,
+    instance: &Instance<'_>,
+    settings: &Settings<'_>,
+    error: Error,
+) -> Error {
+    let key = if input.property_file.is_some() {
+        "property_file"
+    } else {
+        "properties"
+    };
     let shown = error.to_string();
     let mut items = settings.items(key).into_iter().enumerate();
-    let item = items.find(|&(at, _)| shown.contains(&format!("--> {}:", property_name(at)))).map(|it| it.1);
-    blame(item.or(settings.origin(key)).unwrap_or(instance.node), error)
+    let item = items
+        .find(|&(at, _)| shown.contains(&format!("--> {}:", property_name(at))))
+        .map(|it| it.1);
+    blame(
+        item.or(settings.origin(key)).unwrap_or(instance.node),
+        error,
+    )
 }
 
 /// Points `error` at `node`. An error that points into a model or property keeps that as its detail.
 fn blame(node: Node<'_>, error: Error) -> Error {
     let shown = error.to_string();
-    match shown.split_once('\n').filter(|(_, rest)| rest.trim_start().starts_with("-->")) {
-        Some((_, detail)) => node.error(error.message()).help(format!("it shows here\n{detail}")),
+    match shown
+        .split_once('\n')
+        .filter(|(_, rest)| rest.trim_start().starts_with("-->"))
+    {
+        Some((_, detail)) => node
+            .error(error.message())
+            .help(format!("it shows here\n{detail}")),
         None => node.blame(error),
     }
 }

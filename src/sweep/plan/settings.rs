@@ -5,11 +5,11 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use super::node::Node;
+use crate::engine::Engine;
 use crate::error::{Error, Result};
 use crate::mode::Mode;
 use crate::number::Number;
 use crate::pctl::{CheckOptions, Nature, Semantics};
-use crate::reduce::Engine;
 use crate::sweep::job::{Bytes, Limits, Options};
 use crate::system::parse_bytes;
 
@@ -51,8 +51,14 @@ impl<'a> Settings<'a> {
     /// The defaults are part of the stored format, and the same on every machine.
     pub(super) fn new() -> Self {
         Self {
-            limits: Limits { time: Duration::from_secs(3600), memory: Bytes(4 << 30) },
-            options: Options { threads: 1, ..Options::default() },
+            limits: Limits {
+                time: Duration::from_secs(3600),
+                memory: Bytes(4 << 30),
+            },
+            options: Options {
+                threads: 1,
+                ..Options::default()
+            },
             widths: vec![None],
             modes: vec![None],
             engines: vec![Engine::Auto],
@@ -63,7 +69,11 @@ impl<'a> Settings<'a> {
 
     /// Where the setting in force for `key` was written.
     pub(super) fn origin(&self, key: &str) -> Option<Node<'a>> {
-        self.applied.iter().rev().find(|node| node.key == key).copied()
+        self.applied
+            .iter()
+            .rev()
+            .find(|node| node.key == key)
+            .copied()
     }
 
     /// The values of the setting in force for `key`.
@@ -84,7 +94,8 @@ impl<'a> Settings<'a> {
                 "rewards" => self.options.rewards = Some(each(node.items(), listed_name)?),
                 "keep_actions" => self.options.keep_actions = node.flag()?,
                 "add_labels" => {
-                    let label = |it: Node<'a>| Ok((it.identifier()?.to_owned(), it.text()?.to_owned()));
+                    let label =
+                        |it: Node<'a>| Ok((it.identifier()?.to_owned(), it.text()?.to_owned()));
                     self.options.added_labels = each(node.entries()?, label)?;
                 }
                 "widen" => self.widths = each(node.alternatives()?, |it| fraction(it).map(Some))?,
@@ -102,7 +113,9 @@ impl<'a> Settings<'a> {
                     self.options.properties.clear();
                     self.property_file = Some(existing_file(node, base)?);
                 }
-                "semantics" => self.options.semantics = Some(parsed::<Semantics>(node)?.to_string()),
+                "semantics" => {
+                    self.options.semantics = Some(parsed::<Semantics>(node)?.to_string())
+                }
                 "nature" => self.options.nature = Some(parsed::<Nature>(node)?.to_string()),
                 "precision" => self.options.precision = Some(precision(node)?),
                 _ => continue,
@@ -133,16 +146,21 @@ pub(super) fn existing_file(node: Node<'_>, base: &Path) -> Result<PathBuf> {
 
 fn time_limit(node: Node<'_>) -> Result<Duration> {
     const YEAR: Duration = Duration::from_secs(366 * 86_400);
-    let time = node.text().ok().and_then(|text| humantime::parse_duration(text).ok());
+    let time = node
+        .text()
+        .ok()
+        .and_then(|text| humantime::parse_duration(text).ok());
     let time = time.filter(|time| (Duration::from_millis(1)..=YEAR).contains(time));
-    let time =
-        time.ok_or_else(|| node.expected("a time from 1ms to a year, such as \"90s\" or \"1h 30m\""))?;
+    let time = time
+        .ok_or_else(|| node.expected("a time from 1ms to a year, such as \"90s\" or \"1h 30m\""))?;
     Ok(Duration::from_millis(time.as_millis() as u64))
 }
 
 fn memory_limit(node: Node<'_>) -> Result<Bytes> {
     let bytes = node.text().ok().and_then(|text| parse_bytes(text).ok());
-    bytes.map(Bytes).ok_or_else(|| node.expected("a size of at least 1M, such as \"512M\" or \"4G\""))
+    bytes
+        .map(Bytes)
+        .ok_or_else(|| node.expected("a size of at least 1M, such as \"512M\" or \"4G\""))
 }
 
 fn parsed<T: FromStr<Err = Error>>(node: Node<'_>) -> Result<T> {
@@ -168,7 +186,14 @@ fn fraction(node: Node<'_>) -> Result<String> {
 
 fn precision(node: Node<'_>) -> Result<String> {
     let text = node.scalar()?;
-    let precision = text.parse().map_err(|_| node.expected("a number such as 1e-9"))?;
-    CheckOptions { precision, ..CheckOptions::default() }.validate().map_err(|error| node.blame(error))?;
+    let precision = text
+        .parse()
+        .map_err(|_| node.expected("a number such as 1e-9"))?;
+    CheckOptions {
+        precision,
+        ..CheckOptions::default()
+    }
+    .validate()
+    .map_err(|error| node.blame(error))?;
     Ok(text)
 }

@@ -28,10 +28,18 @@ pub(crate) struct Tally {
 impl fmt::Display for Tally {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let total = self.ended.values().sum::<usize>() + self.missing;
-        let mut parts: Vec<String> =
-            self.ended.iter().map(|(status, count)| format!("{count} {status}")).collect();
+        let mut parts: Vec<String> = self
+            .ended
+            .iter()
+            .map(|(status, count)| format!("{count} {status}"))
+            .collect();
         parts.extend((self.missing > 0).then(|| format!("{} not finished", self.missing)));
-        write!(f, "{total} job{}: {}", if total == 1 { "" } else { "s" }, parts.join(", "))
+        write!(
+            f,
+            "{total} job{}: {}",
+            if total == 1 { "" } else { "s" },
+            parts.join(", ")
+        )
     }
 }
 
@@ -39,20 +47,28 @@ impl fmt::Display for Tally {
 pub(crate) fn publish(plan: &Plan, folder: &Folder) -> Result<Tally> {
     // Reading under the lock means that whoever writes last has seen every record.
     let lock = folder.lock("results")?;
-    let mut tally = Tally { ended: BTreeMap::new(), missing: 0, outdated: 0 };
+    let mut tally = Tally {
+        ended: BTreeMap::new(),
+        missing: 0,
+        outdated: 0,
+    };
     let mut rows = Vec::new();
     for job in &plan.jobs {
         match folder.record(&job.key)? {
             Some(record) => {
                 *tally.ended.entry(record.status).or_default() += 1;
-                tally.outdated += usize::from(record.status == Status::Ok && record.predates_corrections());
+                tally.outdated +=
+                    usize::from(record.status == Status::Ok && record.predates_corrections());
                 rows.push(Row { job, record });
             }
             None => tally.missing += 1,
         }
     }
     let write = |name: &str, content: &[u8]| lock.write(&folder.root().join(name), content);
-    write("results.jsonl", rows.iter().map(Row::json).collect::<String>().as_bytes())?;
+    write(
+        "results.jsonl",
+        rows.iter().map(Row::json).collect::<String>().as_bytes(),
+    )?;
     write("results.csv", &spreadsheet::render(plan, &rows))?;
 
     let mut parts = Vec::new();
@@ -71,7 +87,11 @@ pub(crate) fn publish(plan: &Plan, folder: &Folder) -> Result<Tally> {
         }
         parts.push((section, plots));
     }
-    let report = html::Report { title: &plan.title, tally: &tally, parts: &parts };
+    let report = html::Report {
+        title: &plan.title,
+        tally: &tally,
+        parts: &parts,
+    };
     write("report.html", report.to_string().as_bytes())?;
     Ok(tally)
 }
@@ -79,5 +99,8 @@ pub(crate) fn publish(plan: &Plan, folder: &Folder) -> Result<Tally> {
 /// The distinct items, in the order of their first appearance.
 fn distinct<T: Copy + Eq + std::hash::Hash>(items: impl IntoIterator<Item = T>) -> Vec<T> {
     let mut seen = hashbrown::HashSet::new();
-    items.into_iter().filter(|&item| seen.insert(item)).collect()
+    items
+        .into_iter()
+        .filter(|&item| seen.insert(item))
+        .collect()
 }

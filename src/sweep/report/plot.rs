@@ -88,15 +88,24 @@ struct Plot<'a> {
 /// `None` when there are not even two points to compare.
 pub(super) fn draw(section: &Section<'_>, quantity: Quantity) -> Result<Option<String>> {
     let plot = Plot::new(section, quantity);
-    if plot.series.iter().map(|series| series.points.len()).sum::<usize>() < 2 {
+    if plot
+        .series
+        .iter()
+        .map(|series| series.points.len())
+        .sum::<usize>()
+        < 2
+    {
         return Ok(None);
     }
     let legend = plot.legend();
-    let widest = legend.iter().map(|entry| entry.0.chars().count() as u32 * 7 + 44).max();
+    let widest = legend
+        .iter()
+        .map(|entry| entry.0.chars().count() as u32 * 7 + 44)
+        .max();
     let height = HEIGHT.max((LEGEND_TOP + LEGEND_LINE * legend.len() as i32) as u32);
     let mut svg = String::new();
-    let canvas =
-        SVGBackend::with_string(&mut svg, (CHART_WIDTH + widest.unwrap_or(0), height)).into_drawing_area();
+    let canvas = SVGBackend::with_string(&mut svg, (CHART_WIDTH + widest.unwrap_or(0), height))
+        .into_drawing_area();
     let paint = |canvas: DrawingArea<SVGBackend<'_>, Shift>| {
         canvas.fill(&WHITE)?;
         let (left, right) = canvas.split_horizontally(CHART_WIDTH);
@@ -104,7 +113,8 @@ pub(super) fn draw(section: &Section<'_>, quantity: Quantity) -> Result<Option<S
         draw_legend(&right, &legend)?;
         canvas.present()
     };
-    paint(canvas).map_err(|cause| Error::input(format!("cannot plot `{}`: {cause}", section.model)))?;
+    paint(canvas)
+        .map_err(|cause| Error::input(format!("cannot plot `{}`: {cause}", section.model)))?;
     Ok(Some(svg))
 }
 
@@ -127,10 +137,16 @@ impl<'a> Plot<'a> {
     fn new(section: &'a Section<'a>, quantity: Quantity) -> Self {
         let size = section.size();
         // Without a size, the parameters are what makes the points of one line differ.
-        let parts_lines =
-            |it: &Dimension<'_>| size.map_or(!matches!(it, Dimension::Parameter(_)), |size| *it != size);
-        let mut apart: Vec<_> =
-            section.dimensions.iter().copied().filter(parts_lines).filter(|&it| section.varies(it)).collect();
+        let parts_lines = |it: &Dimension<'_>| {
+            size.map_or(!matches!(it, Dimension::Parameter(_)), |size| *it != size)
+        };
+        let mut apart: Vec<_> = section
+            .dimensions
+            .iter()
+            .copied()
+            .filter(parts_lines)
+            .filter(|&it| section.varies(it))
+            .collect();
         if quantity == Quantity::States {
             // Lines that agree would hide each other. Those of the engines always do.
             apart.retain(|&dimension| match dimension {
@@ -148,49 +164,92 @@ impl<'a> Plot<'a> {
         };
         let mut series: Vec<Series> = Vec::new();
         for row in &section.rows {
-            let Some(measured) = row.measured() else { continue };
+            let Some(measured) = row.measured() else {
+                continue;
+            };
             let states = measured.input.states.log10().max(0.0);
             let x = size.map_or(Some(states), |size| size.number(row));
-            let Some((x, y)) = x.zip(quantity.log10(measured)) else { continue };
+            let Some((x, y)) = x.zip(quantity.log10(measured)) else {
+                continue;
+            };
             let label = label(row);
-            let at = series.iter().position(|it| it.label == label).unwrap_or_else(|| {
-                series.push(Series { label, points: Vec::new(), original: Vec::new() });
-                series.len() - 1
-            });
+            let at = series
+                .iter()
+                .position(|it| it.label == label)
+                .unwrap_or_else(|| {
+                    series.push(Series {
+                        label,
+                        points: Vec::new(),
+                        original: Vec::new(),
+                    });
+                    series.len() - 1
+                });
             series[at].points.push((x, y));
-            series[at].original.extend((quantity == Quantity::States).then_some((x, states)));
+            series[at]
+                .original
+                .extend((quantity == Quantity::States).then_some((x, states)));
         }
-        for Series { points, original, .. } in &mut series {
+        for Series {
+            points, original, ..
+        } in &mut series
+        {
             points.sort_by(|a, b| a.0.total_cmp(&b.0));
             original.sort_by(|a, b| a.0.total_cmp(&b.0));
         }
         let left_out = series.len().saturating_sub(COLOURS.len());
         series.truncate(COLOURS.len());
-        Self { section, quantity, size, series, left_out }
+        Self {
+            section,
+            quantity,
+            size,
+            series,
+            left_out,
+        }
     }
 
     fn legend(&self) -> Vec<(String, Swatch)> {
         let mut entries = Vec::new();
         if self.quantity == Quantity::States {
-            entries.extend([("original".into(), Swatch::Dashed), ("minimised".into(), Swatch::Solid(INK))]);
+            entries.extend([
+                ("original".into(), Swatch::Dashed),
+                ("minimised".into(), Swatch::Solid(INK)),
+            ]);
             entries.push((String::new(), Swatch::None));
         }
-        let labelled = self.series.iter().zip(COLOURS).filter(|(series, _)| !series.label.is_empty());
+        let labelled = self
+            .series
+            .iter()
+            .zip(COLOURS)
+            .filter(|(series, _)| !series.label.is_empty());
         entries.extend(
-            labelled.map(|(it, colour)| (shortened(&it.label, LONGEST_LABEL), Swatch::Solid(colour))),
+            labelled
+                .map(|(it, colour)| (shortened(&it.label, LONGEST_LABEL), Swatch::Solid(colour))),
         );
-        entries
-            .extend((self.left_out > 0).then(|| (format!("{} more not drawn", self.left_out), Swatch::None)));
+        entries.extend(
+            (self.left_out > 0)
+                .then(|| (format!("{} more not drawn", self.left_out), Swatch::None)),
+        );
         entries
     }
 
     fn draw_chart(&self, area: &DrawingArea<SVGBackend<'_>, Shift>) -> Drawn {
-        let all = self.series.iter().flat_map(|series| series.points.iter().chain(&series.original));
+        let all = self
+            .series
+            .iter()
+            .flat_map(|series| series.points.iter().chain(&series.original));
         let (xs, ys): (Vec<f64>, Vec<f64>) = all.copied().unzip();
-        let across = if self.size.is_some() { Axis::linear(&xs) } else { Axis::logarithmic(&xs) };
+        let across = if self.size.is_some() {
+            Axis::linear(&xs)
+        } else {
+            Axis::logarithmic(&xs)
+        };
         let (title, unit) = self.quantity.title_and_unit();
         let title = format!("{}: {title}", shortened(self.section.model, 28));
-        area.draw_text(&title, &("sans-serif", 18, FontStyle::Bold).into_font().color(&INK), (14, 14))?;
+        area.draw_text(
+            &title,
+            &("sans-serif", 18, FontStyle::Bold).into_font().color(&INK),
+            (14, 14),
+        )?;
         let mut chart = ChartBuilder::on(area)
             .margin(12)
             .margin_top(42)
@@ -199,13 +258,22 @@ impl<'a> Plot<'a> {
             .build_cartesian_2d(across, Axis::logarithmic(&ys))?;
         chart
             .configure_mesh()
-            .x_desc(self.size.map_or("states of the original model", Dimension::name))
+            .x_desc(
+                self.size
+                    .map_or("states of the original model", Dimension::name),
+            )
             .y_desc(unit)
             .label_style(("sans-serif", 16).into_font().color(&INK))
             .bold_line_style(RGBColor(0xe3, 0xe6, 0xea))
             .axis_style(RGBColor(0x8a, 0x91, 0x99))
             .draw()?;
-        for (Series { points, original, .. }, colour) in self.series.iter().zip(COLOURS) {
+        for (
+            Series {
+                points, original, ..
+            },
+            colour,
+        ) in self.series.iter().zip(COLOURS)
+        {
             chart.draw_series(DashedLineSeries::new(
                 original.iter().copied(),
                 5,
@@ -213,16 +281,29 @@ impl<'a> Plot<'a> {
                 colour.stroke_width(1),
             ))?;
             chart.draw_series(original.iter().map(|&point| Circle::new(point, 4, colour)))?;
-            chart.draw_series(LineSeries::new(points.iter().copied(), colour.stroke_width(2)))?;
-            chart.draw_series(points.iter().map(|&point| Circle::new(point, 3, colour.filled())))?;
+            chart.draw_series(LineSeries::new(
+                points.iter().copied(),
+                colour.stroke_width(2),
+            ))?;
+            chart.draw_series(
+                points
+                    .iter()
+                    .map(|&point| Circle::new(point, 3, colour.filled())),
+            )?;
         }
         Ok(())
     }
 }
 
 fn draw_legend(area: &DrawingArea<SVGBackend<'_>, Shift>, entries: &[(String, Swatch)]) -> Drawn {
-    let style = ("sans-serif", 15).into_font().color(&INK).pos(Pos::new(HPos::Left, VPos::Center));
-    for ((label, swatch), y) in entries.iter().zip((LEGEND_TOP..).step_by(LEGEND_LINE as usize)) {
+    let style = ("sans-serif", 15)
+        .into_font()
+        .color(&INK)
+        .pos(Pos::new(HPos::Left, VPos::Center));
+    for ((label, swatch), y) in entries
+        .iter()
+        .zip((LEGEND_TOP..).step_by(LEGEND_LINE as usize))
+    {
         match *swatch {
             Swatch::Solid(colour) => {
                 area.draw(&PathElement::new([(2, y), (28, y)], colour.stroke_width(2)))?;

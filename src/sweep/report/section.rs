@@ -32,7 +32,10 @@ impl<'a> Dimension<'a> {
     }
 
     pub(super) fn number(self, row: &Row<'_>) -> Option<f64> {
-        self.of(row).parse().ok().filter(|number: &f64| number.abs() < 1e100)
+        self.of(row)
+            .parse()
+            .ok()
+            .filter(|number: &f64| number.abs() < 1e100)
     }
 }
 
@@ -54,40 +57,68 @@ impl<'a> Section<'a> {
         let mut taken = HashSet::new();
         let section = |model: &'a str| {
             let rows = by_model.remove(model).unwrap_or_default();
-            let names = distinct(rows.iter().flat_map(|row| &row.job.parameters).map(|pair| pair.0.as_str()));
+            let names = distinct(
+                rows.iter()
+                    .flat_map(|row| &row.job.parameters)
+                    .map(|pair| pair.0.as_str()),
+            );
             let dimensions = names.into_iter().map(Dimension::Parameter).collect();
-            let mut section = Self { model, slug: slug(model, &mut taken), rows, dimensions };
+            let mut section = Self {
+                model,
+                slug: slug(model, &mut taken),
+                rows,
+                dimensions,
+            };
             for dimension in [Dimension::Mode, Dimension::Engine] {
-                section.dimensions.extend(section.varies(dimension).then_some(dimension));
+                section
+                    .dimensions
+                    .extend(section.varies(dimension).then_some(dimension));
             }
             section
         };
-        distinct(rows.iter().map(|row| row.job.model.as_str())).into_iter().map(section).collect()
+        distinct(rows.iter().map(|row| row.job.model.as_str()))
+            .into_iter()
+            .map(section)
+            .collect()
     }
 
     pub(super) fn varies(&self, dimension: Dimension<'_>) -> bool {
-        self.rows.windows(2).any(|pair| dimension.of(pair[0]) != dimension.of(pair[1]))
+        self.rows
+            .windows(2)
+            .any(|pair| dimension.of(pair[0]) != dimension.of(pair[1]))
     }
 
     /// Whether some model has quotients of different sizes.
     pub(super) fn modes_disagree(&self) -> bool {
         let mut sizes = HashMap::new();
-        let mut measured =
-            self.rows.iter().filter_map(|row| Some((&row.job.parameters, row.measured()?.quotient.states)));
+        let mut measured = self
+            .rows
+            .iter()
+            .filter_map(|row| Some((&row.job.parameters, row.measured()?.quotient.states)));
         measured.any(|(parameters, states)| *sizes.entry(parameters).or_insert(states) != states)
     }
 
     /// What the plots take for the size: the first parameter that varies and is a number in every row.
     pub(super) fn size(&self) -> Option<Dimension<'a>> {
-        let numeric = |dimension: Dimension<'_>| self.rows.iter().all(|row| dimension.number(row).is_some());
-        self.dimensions.iter().copied().find(|&dimension| self.varies(dimension) && numeric(dimension))
+        let numeric =
+            |dimension: Dimension<'_>| self.rows.iter().all(|row| dimension.number(row).is_some());
+        self.dimensions
+            .iter()
+            .copied()
+            .find(|&dimension| self.varies(dimension) && numeric(dimension))
     }
 }
 
 fn slug(model: &str, taken: &mut HashSet<String>) -> String {
-    let words: Vec<&str> =
-        model.split(|c: char| !c.is_ascii_alphanumeric()).filter(|it| !it.is_empty()).collect();
-    let mut base = if words.is_empty() { "model".to_owned() } else { words.join("-").to_ascii_lowercase() };
+    let words: Vec<&str> = model
+        .split(|c: char| !c.is_ascii_alphanumeric())
+        .filter(|it| !it.is_empty())
+        .collect();
+    let mut base = if words.is_empty() {
+        "model".to_owned()
+    } else {
+        words.join("-").to_ascii_lowercase()
+    };
     base.truncate(60);
     let (mut slug, mut number) = (base.clone(), 1);
     while !taken.insert(slug.clone()) {

@@ -4,7 +4,10 @@
 pub(super) fn power_of_ten(exponent: i64) -> String {
     const RAISED: [char; 10] = ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹'];
     let raise = |c: char| c.to_digit(10).map_or('⁻', |digit| RAISED[digit as usize]);
-    format!("10{}", exponent.to_string().chars().map(raise).collect::<String>())
+    format!(
+        "10{}",
+        exponent.to_string().chars().map(raise).collect::<String>()
+    )
 }
 
 /// Decimal digits in groups of three, or rounded when there are too many to read.
@@ -34,7 +37,10 @@ pub(super) fn percent(share: f64) -> String {
 }
 
 pub(super) fn seconds(seconds: f64) -> String {
-    let places = [100.0, 10.0, 1.0].iter().filter(|&&bound| seconds < bound).count();
+    let places = [100.0, 10.0, 1.0]
+        .iter()
+        .filter(|&&bound| seconds < bound)
+        .count();
     format!("{seconds:.places$} s")
 }
 
@@ -57,7 +63,13 @@ mod tests {
         assert_eq!(count("2595824"), "2,595,824");
         assert_eq!(count("1267650600228229401496703205376"), "1.27 × 10³⁰");
         assert_eq!(count("9999999999999999999"), "1.00 × 10¹⁹");
-        assert_eq!([0.4917, 0.9996, 1.0].map(percent), ["49.2%", "99.96%", ">99.99%"]);
-        assert_eq!([0.1332247331, 1.25e-9, 0.0].map(value), ["0.133225", "1.25e-9", "0"]);
+        assert_eq!(
+            [0.4917, 0.9996, 1.0].map(percent),
+            ["49.2%", "99.96%", ">99.99%"]
+        );
+        assert_eq!(
+            [0.1332247331, 1.25e-9, 0.0].map(value),
+            ["0.133225", "1.25e-9", "0"]
+        );
     }
 }

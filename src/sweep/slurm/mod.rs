@@ -40,7 +40,8 @@ struct Array {
 impl Array {
     fn read(path: &Path) -> Result<Self> {
         let array = read_versioned(path, "cancel the array of that name and delete the file")?;
-        array.ok_or_else(|| Error::input(format!("there is no list of tasks at {}", path.display())))
+        array
+            .ok_or_else(|| Error::input(format!("there is no list of tasks at {}", path.display())))
     }
 }
 
@@ -60,25 +61,42 @@ impl<'a> Queue<'a> {
         let unreadable = |cause| Error::io("list", &lists, &cause);
         let mut names = Vec::new();
         for entry in fs::read_dir(&lists).map_err(unreadable)? {
-            let file = entry.map_err(unreadable)?.file_name().to_string_lossy().into_owned();
+            let file = entry
+                .map_err(unreadable)?
+                .file_name()
+                .to_string_lossy()
+                .into_owned();
             names.extend(
-                file.strip_suffix(".json").filter(|name| name.starts_with(PREFIX)).map(str::to_owned),
+                file.strip_suffix(".json")
+                    .filter(|name| name.starts_with(PREFIX))
+                    .map(str::to_owned),
             );
         }
-        let lists: Vec<PathBuf> = names.iter().map(|name| lists.join(format!("{name}.json"))).collect();
+        let lists: Vec<PathBuf> = names
+            .iter()
+            .map(|name| lists.join(format!("{name}.json")))
+            .collect();
         let elements = queued_elements(&names, &clusters_to_ask(plan, &lists)?)?;
         let mut active = HashSet::new();
         for (name, list) in names.iter().zip(&lists) {
             match elements.get(name) {
                 Some(indices) => {
                     let tasks = Array::read(list)?.tasks;
-                    active
-                        .extend(indices.iter().filter_map(|&at| tasks.get(at)).map(|it| it.job.key.clone()));
+                    active.extend(
+                        indices
+                            .iter()
+                            .filter_map(|&at| tasks.get(at))
+                            .map(|it| it.job.key.clone()),
+                    );
                 }
                 None => remove_if_spent(list, folder),
             }
         }
-        Ok(Self { folder, lock, active })
+        Ok(Self {
+            folder,
+            lock,
+            active,
+        })
     }
 
     pub(crate) fn holds(&self, task: &Task) -> bool {
@@ -96,7 +114,10 @@ impl<'a> Queue<'a> {
         // The elements of an array all get the same resources.
         let mut groups: BTreeMap<(Limits, u32), Vec<Task>> = BTreeMap::new();
         for task in tasks {
-            groups.entry((task.job.limits, task.job.input.options.threads)).or_default().push(task);
+            groups
+                .entry((task.job.limits, task.job.input.options.threads))
+                .or_default()
+                .push(task);
         }
         for ((limits, threads), group) in groups {
             for tasks in group.chunks(plan.max_array_size) {
@@ -108,14 +129,18 @@ impl<'a> Queue<'a> {
                     .args(options::resources(limits, threads, &plan.sbatch_options))
                     .args(self.places()?)
                     .args(&plan.sbatch_options)
-                    .args([format!("--job-name={name}"), format!("--array=0-{}{throttle}", tasks.len() - 1)])
+                    .args([
+                        format!("--job-name={name}"),
+                        format!("--array=0-{}{throttle}", tasks.len() - 1),
+                    ])
                     .arg("--parsable")
                     .arg(&script);
                 // A refused array's list stays: `sbatch` can time out on a job that was accepted.
                 let answer = output_of(sbatch)?;
                 match answer.trim().rsplit_once(';') {
                     Some((id, cluster)) => {
-                        self.lock.write(&script.with_extension(CLUSTER), cluster.as_bytes())?;
+                        self.lock
+                            .write(&script.with_extension(CLUSTER), cluster.as_bytes())?;
                         tell(&format!("{id} on {cluster}"), tasks.len());
                     }
                     None => tell(answer.trim(), tasks.len()),
@@ -129,11 +154,17 @@ impl<'a> Queue<'a> {
     fn places(&self) -> Result<[String; 2]> {
         let root = self.folder.root();
         // Slurm expands `%` in the whole path of a log, and has no way to keep a backslash.
-        let root = root.to_str().filter(|root| !root.contains('\\')).ok_or_else(|| {
-            Error::input(format!("Slurm cannot write its logs to {}", root.display()))
-                .help("choose an --out whose path is UTF-8 and has no backslash")
-        })?;
-        Ok([format!("--chdir={root}"), format!("--output={}/slurm/%A_%a.log", root.replace('%', "%%"))])
+        let root = root
+            .to_str()
+            .filter(|root| !root.contains('\\'))
+            .ok_or_else(|| {
+                Error::input(format!("Slurm cannot write its logs to {}", root.display()))
+                    .help("choose an --out whose path is UTF-8 and has no backslash")
+            })?;
+        Ok([
+            format!("--chdir={root}"),
+            format!("--output={}/slurm/%A_%a.log", root.replace('%', "%%")),
+        ])
     }
 
     /// Writes the list of tasks and the batch script; gives the job name and the script's path.
@@ -142,12 +173,16 @@ impl<'a> Queue<'a> {
         let unique = format!("{root:?} {:?} {}", SystemTime::now(), tasks[0].job.key);
         let name = format!("{PREFIX}{:016x}", xxh3_64(unique.as_bytes()));
         let list = root.join(format!("slurm/{name}.json"));
-        let content = serde_json::to_vec(&Array { version: FORMAT_VERSION, tasks: tasks.to_vec() })
-            .map_err(|cause| Error::input(format!("cannot hand the plan to Slurm: {cause}")))?;
+        let content = serde_json::to_vec(&Array {
+            version: FORMAT_VERSION,
+            tasks: tasks.to_vec(),
+        })
+        .map_err(|cause| Error::input(format!("cannot hand the plan to Slurm: {cause}")))?;
         self.lock.write(&list, &content)?;
         let quote = |path: &Path| {
             let quoted = path.to_str().and_then(|path| shlex::try_quote(path).ok());
-            let refusal = || Error::input(format!("cannot name {} in a batch script", path.display()));
+            let refusal =
+                || Error::input(format!("cannot name {} in a batch script", path.display()));
             quoted.map(String::from).ok_or_else(refusal)
         };
         let text = format!(
@@ -165,7 +200,10 @@ impl<'a> Queue<'a> {
 /// Where the arrays of `lists` may be. `None` is the local cluster.
 fn clusters_to_ask(plan: &Plan, lists: &[PathBuf]) -> Result<BTreeSet<Option<String>>> {
     // The plan's clusters cover an array whose sweep was killed before `sbatch` answered.
-    let mut clusters: BTreeSet<_> = options::clusters(&plan.sbatch_options).map(Some).into_iter().collect();
+    let mut clusters: BTreeSet<_> = options::clusters(&plan.sbatch_options)
+        .map(Some)
+        .into_iter()
+        .collect();
     for note in lists.iter().map(|list| list.with_extension(CLUSTER)) {
         clusters.insert(match fs::read_to_string(&note) {
             Ok(cluster) => Some(cluster),
@@ -235,7 +273,9 @@ fn output_of(mut command: Command) -> Result<String> {
         if complaint.contains("Invalid job array specification") {
             complaint += "\nset `max_array_size` in the plan to at most the cluster's MaxArraySize";
         }
-        return Err(Error::input(format!("{program} ended with {}", output.status)).help(complaint));
+        return Err(
+            Error::input(format!("{program} ended with {}", output.status)).help(complaint),
+        );
     }
     Ok(String::from_utf8_lossy(&output.stdout).into_owned())
 }
@@ -243,7 +283,8 @@ fn output_of(mut command: Command) -> Result<String> {
 /// Runs element `index` of the array whose tasks are listed in `list`.
 pub(crate) fn run_element(list: &Path, index: usize, folder: &Folder) -> Result<(Task, Outcome)> {
     let task = Array::read(list)?.tasks.into_iter().nth(index);
-    let task = task.ok_or_else(|| Error::input(format!("{} has no task {index}", list.display())))?;
+    let task =
+        task.ok_or_else(|| Error::input(format!("{} has no task {index}", list.display())))?;
     let outcome = task.attempt(&this_program()?, folder, &folder.lock(&task.lock_name())?)?;
     Ok((task, outcome))
 }

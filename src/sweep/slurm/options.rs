@@ -15,8 +15,12 @@ fn long(option: &str) -> Option<(&str, &str)> {
 /// What an element asks for, less what `sbatch` would refuse beside the plan's `options`.
 pub(super) fn resources(limits: Limits, threads: u32, options: &[String]) -> Vec<String> {
     // `sbatch` takes any unambiguous start of a name.
-    let given =
-        |start: &str| options.iter().filter_map(|it| long(it)).any(|(name, _)| name.starts_with(start));
+    let given = |start: &str| {
+        options
+            .iter()
+            .filter_map(|it| long(it))
+            .any(|(name, _)| name.starts_with(start))
+    };
     let minutes = limits.time.as_millis().div_ceil(60_000) + SPARE_MINUTES;
     let mebibytes = limits.memory.0.div_ceil(1 << 20) + SPARE_MEBIBYTES;
     let mut resources = vec![format!("--time={minutes}"), "--ntasks=1".to_owned()];
@@ -31,8 +35,13 @@ pub(super) fn clusters(options: &[String]) -> Option<String> {
         Some(("clusters" | "cluster", value)) => Some(value),
         _ => option.strip_prefix("-M"),
     });
-    let in_environment =
-        || ["SBATCH_CLUSTERS", "SLURM_CLUSTERS"].into_iter().find_map(|name| std::env::var(name).ok());
-    let clusters = in_options.map(|list| list.trim().to_owned()).or_else(in_environment);
+    let in_environment = || {
+        ["SBATCH_CLUSTERS", "SLURM_CLUSTERS"]
+            .into_iter()
+            .find_map(|name| std::env::var(name).ok())
+    };
+    let clusters = in_options
+        .map(|list| list.trim().to_owned())
+        .or_else(in_environment);
     clusters.filter(|list| !list.is_empty())
 }

@@ -1,0 +1,172 @@
+//! Builds a model in code, with every invariant checked.
+
+use super::{Header, LabelId, Model, RewardsId, StoreWriter, Tables, Tag};
+use crate::error::{Error, Result};
+use crate::id::StateId;
+use crate::intern::Pool;
+use crate::number::{Bounds, Interval, Number};
+use crate::system::Context;
+
+/// Collects the states and choices of an interval MDP in any order.
+#[derive(Clone, Debug, Default)]
+pub struct ModelBuilder {
+    states: Vec<StateBuilder>,
+}
+
+/// One state of a [`ModelBuilder`].
+#[derive(Clone, Debug, Default)]
+pub struct StateBuilder {
+    initial: bool,
+    labels: Vec<String>,
+    rewards: Vec<(String, Number)>,
+    choices: Vec<ChoiceBuilder>,
+}
+
+/// One choice of a [`StateBuilder`].
+#[derive(Clone, Debug, Default)]
+pub struct ChoiceBuilder {
+    action: String,
+    rewards: Vec<(String, Number)>,
+    targets: Vec<StateId>,
+    intervals: Vec<Interval>,
+}
+
+impl ModelBuilder {
+    /// A model without states.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The state `id`. It and all lower states are created if they are new.
+    pub fn state(&mut self, id: StateId) -> &mut StateBuilder {
+        if id.index() >= self.states.len() {
+            self.states
+                .resize_with(id.index() + 1, StateBuilder::default);
+        }
+        &mut self.states[id.index()]
+    }
+
+    /// Checks and stores the model. A state without a choice gets a self-loop, and state 0 is
+    /// initial if no state is marked so. Numbers are taken literally.
+    pub fn build(&self, context: &Context) -> Result<Model> {
+        if self.states.is_empty() {
+            return Err(Error::input("a model needs at least one state"));
+        }
+        let mut writer = StoreWriter::new(context)?;
+        let (mut labels, mut structures) = (Pool::default(), Pool::default());
+        let any_initial = self.states.iter().any(|state| state.initial);
+        for (index, state) in self.states.iter().enumerate() {
+            for (position, choice) in state.choices.iter().enumerate() {
+                let bounds = choice.bounds(self.states.len()).map_err(|problem| {
+                    Error::input(format!("state {index}, choice {position}: {problem}"))
+                })?;
+                let action = writer.tables.add_action(&choice.action);
+                let rewards = add_rewards(&choice.rewards, &mut structures, &mut writer.tables);
+                writer.push_row(action, rewards, &choice.targets, &bounds)?;
+            }
+            if state.choices.is_empty() {
+                writer.push_self_loop()?;
+            }
+            let tag = Tag {
+                initial: state.initial || (index == 0 && !any_initial),
+                labels: state
+                    .labels
+                    .iter()
+                    .map(|name| LabelId(labels.intern(name.clone())))
+                    .collect(),
+                rewards: add_rewards(&state.rewards, &mut structures, &mut writer.tables),
+            };
+            let tag = writer.tables.add_tag(tag);
+            writer.end_state(tag)?;
+        }
+        let mut intervals = self
+            .states
+            .iter()
+            .flat_map(|s| &s.choices)
+            .flat_map(|c| &c.intervals);
+        Ok(writer.finish(Header {
+            intervals: intervals.any(|interval| interval.lo != interval.hi),
+            labels: labels.values().to_vec(),
+            rewards: structures.values().to_vec(),
+            ..Header::default()
+        }))
+    }
+}
+
+fn add_rewards(
+    items: &[(String, Number)],
+    structures: &mut Pool<String>,
+    tables: &mut Tables,
+) -> RewardsId {
+    let mut rewards = Vec::new();
+    for (name, reward) in items {
+        let index = structures.intern(name.clone()) as usize;
+        rewards.resize(rewards.len().max(index + 1), Number::ZERO);
+        rewards[index] = &rewards[index] + reward;
+    }
+    tables.add_rewards(&rewards)
+}
+
+impl StateBuilder {
+    /// Marks the state as initial.
+    pub fn initial(&mut self) -> &mut Self {
+        self.initial = true;
+        self
+    }
+
+    /// Makes the label `name` hold in the state; `init` marks it as initial.
+    pub fn label(&mut self, name: &str) -> &mut Self {
+        if name == "init" {
+            return self.initial();
+        }
+        self.labels.push(name.to_owned());
+        self
+    }
+
+    /// Adds to the state's reward in the structure `name`.
+    pub fn reward(&mut self, name: &str, reward: Number) -> &mut Self {
+        self.rewards.push((name.to_owned(), reward));
+        self
+    }
+
+    /// Starts a new choice of the state.
+    pub fn choice(&mut self) -> &mut ChoiceBuilder {
+        self.choices.push_mut(ChoiceBuilder::default())
+    }
+}
+
+impl ChoiceBuilder {
+    /// Names the choice's action.
+    pub fn action(&mut self, name: &str) -> &mut Self {
+        name.clone_into(&mut self.action);
+        self
+    }
+
+    /// Adds to the choice's reward in the structure `name`.
+    pub fn reward(&mut self, name: &str, reward: Number) -> &mut Self {
+        self.rewards.push((name.to_owned(), reward));
+        self
+    }
+
+    /// Adds a successor. The intervals of a repeated successor add up.
+    pub fn to(&mut self, target: StateId, probability: Interval) -> &mut Self {
+        self.targets.push(target);
+        self.intervals.push(probability);
+        self
+    }
+
+    fn bounds(&self, state_count: usize) -> Result<Bounds, String> {
+        if let Some(target) = self
+            .targets
+            .iter()
+            .find(|target| target.index() >= state_count)
+        {
+            return Err(format!("the target {target} is not a state"));
+        }
+        if let Some(defect) = self.intervals.iter().find_map(Interval::defect) {
+            return Err(defect);
+        }
+        let bounds = Bounds::from_intervals(&self.intervals);
+        bounds.gap().map_or(Ok(bounds), |gap| Err(gap.to_string()))
+    }
+}

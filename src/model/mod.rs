@@ -1,0 +1,28 @@
+//! The listed model: compressed rows in memory maps, and its file form `.ims`.
+//!
+//! A state's choices are one run of 32-bit words: for each choice a pattern id and then its
+//! targets. A *pattern* is everything about a choice but its targets: action, rewards and tight
+//! bounds. A *tag* is everything about a state but its choices. Both are interned, so that the
+//! loops over millions of states see small integers and never a rational.
+
+mod builder;
+pub(crate) mod container;
+mod file;
+mod layout;
+mod listed;
+mod rewrite;
+mod size;
+mod tables;
+mod writer;
+
+pub use builder::{ChoiceBuilder, ModelBuilder, StateBuilder};
+pub(crate) use container::Section;
+pub(crate) use layout::{Field, Layout, Variable, VariableId};
+pub use listed::{Choice, Model};
+pub(crate) use listed::{Header, ModelKind, RawChoice, Rows};
+pub(crate) use rewrite::Selection;
+pub use size::{Count, Size};
+pub(crate) use tables::{
+    ActionId, BoundsId, LabelId, Pattern, PatternId, RewardsId, Tables, Tag, TagId,
+};
+pub(crate) use writer::{MAX_STATES, StoreWriter};

@@ -1,0 +1,159 @@
+//! Models derived from another. Most change only the small tables and share the large arrays.
+
+use std::sync::Arc;
+
+use super::{BoundsId, Header, LabelId, Model, Pattern, RewardsId, StoreWriter, Tag, TagId};
+use crate::error::Result;
+use crate::id::StateId;
+use crate::number::Number;
+use crate::system::{Buffer, Context};
+
+/// The labels and reward structures to keep, as ascending positions in a header.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Selection {
+    pub labels: Vec<LabelId>,
+    pub rewards: Vec<usize>,
+}
+
+impl Selection {
+    pub(crate) fn all(header: &Header) -> Self {
+        Self {
+            labels: (0..header.labels.len()).map(LabelId::at).collect(),
+            rewards: (0..header.rewards.len()).collect(),
+        }
+    }
+
+    /// The header with only the selected names.
+    pub(crate) fn apply(&self, header: &Header) -> Header {
+        Header {
+            labels: self
+                .labels
+                .iter()
+                .map(|label| header.labels[label.index()].clone())
+                .collect(),
+            rewards: self
+                .rewards
+                .iter()
+                .map(|&index| header.rewards[index].clone())
+                .collect(),
+            ..header.clone()
+        }
+    }
+}
+
+impl Model {
+    /// The model with only the selected labels and rewards.
+    pub(crate) fn select(&self, selection: &Selection) -> Self {
+        let mut model = self.clone();
+        if *selection == Selection::all(&self.header) {
+            return model;
+        }
+        let tables = Arc::make_mut(&mut model.tables);
+        let rewards: Vec<RewardsId> = (0..tables.reward_vector_count())
+            .map(|id| {
+                let all = self.rewards(RewardsId::at(id));
+                let kept: Vec<Number> = selection.rewards.iter().map(|&i| all[i].clone()).collect();
+                tables.add_rewards(&kept)
+            })
+            .collect();
+        let position =
+            |label: &LabelId| selection.labels.binary_search(label).ok().map(LabelId::at);
+        let patterns = tables.patterns().iter().map(|&old| Pattern {
+            rewards: rewards[old.rewards.index()],
+            ..old
+        });
+        let tags = tables.tags().iter().map(|old| Tag {
+            initial: old.initial,
+            labels: old.labels.iter().filter_map(position).collect(),
+            rewards: rewards[old.rewards.index()],
+        });
+        tables.replace_rows(patterns.collect(), tags.collect());
+        model.header = selection.apply(&self.header);
+        model
+    }
+
+    /// Each probability `p` becomes `[p (1 - margin), p (1 + margin)]`.
+    pub(crate) fn widened(&self, margin: &Number) -> Self {
+        let mut model = self.clone();
+        let tables = Arc::make_mut(&mut model.tables);
+        let wide: Vec<BoundsId> = (0..tables.bounds_count())
+            .map(|id| {
+                tables.add_bounds(&tables.bounds(BoundsId::at(id)).widened(margin).canonical())
+            })
+            .collect();
+        let patterns = tables.patterns().iter().map(|&old| Pattern {
+            bounds: wide[old.bounds.index()],
+            ..old
+        });
+        tables.replace_rows(patterns.collect(), tables.tags().to_vec());
+        model.header.intervals = true;
+        model
+    }
+
+    /// The model with one more label, whose name must be new.
+    pub(crate) fn with_label(
+        &self,
+        name: &str,
+        mut holds: impl FnMut(StateId) -> Result<bool>,
+        context: &Context,
+    ) -> Result<Self> {
+        let mut model = self.clone();
+        let label = LabelId::at(model.header.labels.len());
+        model.header.labels.push(name.to_owned());
+        let tables = Arc::make_mut(&mut model.tables);
+        let mut extended: Vec<Option<TagId>> = vec![None; tables.tags().len()];
+        let mut tags = Buffer::from_slice(context.memory(), &self.tags)?;
+        for (state, id) in self.states().zip(tags.iter_mut()) {
+            if holds(state)? {
+                *id = *extended[id.index()].get_or_insert_with(|| {
+                    let mut tag = self.tag(state).clone();
+                    tag.labels.push(label);
+                    tables.add_tag(tag)
+                });
+            }
+        }
+        model.tags = tags.into();
+        Ok(model)
+    }
+
+    /// The part that the initial states can reach, in the old order, and each state's old id.
+    pub(crate) fn reachable(&self, context: &Context) -> Result<(Self, Buffer<StateId>)> {
+        let rows = self.rows();
+        let mut kept = Buffer::new(context.memory());
+        let mut new_ids = Buffer::<u32>::zeroed(context.memory(), self.state_count())?;
+        let mut visit = |state: StateId, kept: &mut Buffer<StateId>| {
+            let seen = std::mem::replace(&mut new_ids[state.index()], 1) == 1;
+            if seen { Ok(()) } else { kept.push(state) }
+        };
+        self.initial_states()
+            .try_for_each(|state| visit(state, &mut kept))?;
+        let mut next = 0;
+        while let Some(&state) = kept.get(next) {
+            let mut targets = rows.choices(state).flat_map(|choice| choice.targets);
+            targets.try_for_each(|&target| visit(target, &mut kept))?;
+            next += 1;
+        }
+        kept.sort_unstable();
+        for (new, old) in kept.iter().enumerate() {
+            new_ids[old.index()] = new as u32;
+        }
+        let mut writer = StoreWriter::new(context)?;
+        writer.tables = self.tables().clone();
+        let mut targets = Vec::new();
+        for &state in kept.iter() {
+            for choice in rows.choices(state) {
+                targets.clear();
+                targets.extend(
+                    choice
+                        .targets
+                        .iter()
+                        .map(|old| StateId(new_ids[old.index()])),
+                );
+                writer.push_choice(choice.id, &targets)?;
+            }
+            writer.valuations.extend_from_slice(self.packed(state))?;
+            writer.end_state(self.tags[state.index()])?;
+        }
+        Ok((writer.finish(self.header.clone()), kept))
+    }
+}

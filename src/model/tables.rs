@@ -1,0 +1,220 @@
+//! The interned parts of a model: actions, reward vectors, bounds, patterns and tags.
+//!
+//! Threads fill the tables in any order, so no output may depend on the value of an id.
+
+use crate::id::id_type;
+use crate::intern::{Interner, Pool};
+use crate::number::{Bounds, Int, Number};
+
+id_type! {
+    /// An action name; 0 is the empty name of an unnamed choice.
+    pub(crate) ActionId
+}
+id_type! {
+    /// One reward per reward structure; 0 is the vector of zeros.
+    pub(crate) RewardsId
+}
+id_type! {
+    /// A canonical row of intervals, none of them `[0, 0]`.
+    pub(crate) BoundsId
+}
+id_type! {
+    /// A [`Pattern`].
+    pub(crate) PatternId
+}
+id_type! {
+    /// A [`Tag`].
+    pub(crate) TagId
+}
+id_type! {
+    /// A label, by its position in the model's header.
+    pub(crate) LabelId
+}
+
+impl ActionId {
+    pub(crate) const NONE: Self = Self(0);
+}
+
+impl RewardsId {
+    pub(crate) const ZERO: Self = Self(0);
+}
+
+/// A choice without its targets.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Pattern {
+    pub action: ActionId,
+    pub rewards: RewardsId,
+    pub bounds: BoundsId,
+    /// The number of targets, repeated from the bounds because every scan needs it.
+    pub len: u32,
+}
+
+/// A state without its choices.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Tag {
+    pub initial: bool,
+    /// Ascending.
+    pub labels: Vec<LabelId>,
+    pub rewards: RewardsId,
+}
+
+/// Rows are only ever added, so an id stays valid.
+#[derive(Clone)]
+pub(crate) struct Tables {
+    actions: Pool<String>,
+    /// For each reward up to the last that is not zero: limb count and sign, numerator, denominator.
+    rewards: Interner<u64>,
+    bounds: Interner<u64>,
+    patterns: Pool<Pattern>,
+    tags: Pool<Tag>,
+    words: Vec<u64>,
+}
+
+impl Default for Tables {
+    fn default() -> Self {
+        let mut tables = Self {
+            actions: Pool::default(),
+            rewards: Interner::default(),
+            bounds: Interner::default(),
+            patterns: Pool::default(),
+            tags: Pool::default(),
+            words: Vec::new(),
+        };
+        tables.add_action("");
+        tables.add_rewards(&[]);
+        tables
+    }
+}
+
+impl Tables {
+    pub(crate) fn add_action(&mut self, name: &str) -> ActionId {
+        ActionId(self.actions.intern(name.to_owned()))
+    }
+
+    /// Missing rewards at the end are zero.
+    pub(crate) fn add_rewards(&mut self, rewards: &[Number]) -> RewardsId {
+        let end = rewards
+            .iter()
+            .rposition(|reward| !reward.is_zero())
+            .map_or(0, |last| last + 1);
+        self.words.clear();
+        for reward in &rewards[..end] {
+            let width = reward.numerator().limbs().max(reward.denominator().limbs());
+            self.words
+                .push((width as u64) << 1 | u64::from(reward.is_negative()));
+            reward.numerator().push_limbs(width, &mut self.words);
+            reward.denominator().push_limbs(width, &mut self.words);
+        }
+        RewardsId(self.rewards.intern(&self.words))
+    }
+
+    /// The row must be [`Bounds::canonical`] and have no entry `[0, 0]`.
+    pub(crate) fn add_bounds(&mut self, bounds: &Bounds) -> BoundsId {
+        debug_assert!(bounds.gap().is_none() && *bounds == bounds.clone().canonical());
+        debug_assert!(bounds.entries.iter().all(|entry| entry.hi.is_positive()));
+        self.words.clear();
+        bounds.encode(&mut self.words);
+        BoundsId(self.bounds.intern(&self.words))
+    }
+
+    pub(crate) fn add_pattern(
+        &mut self,
+        action: ActionId,
+        rewards: RewardsId,
+        bounds: BoundsId,
+    ) -> PatternId {
+        let len = Bounds::encoded_len(self.encoded_bounds(bounds)).unwrap_or(0) as u32;
+        PatternId(self.patterns.intern(Pattern {
+            action,
+            rewards,
+            bounds,
+            len,
+        }))
+    }
+
+    /// The pattern of a choice with one target.
+    pub(crate) fn add_certain(&mut self, action: ActionId, rewards: RewardsId) -> PatternId {
+        let bounds = self.add_bounds(&Bounds::certain());
+        self.add_pattern(action, rewards, bounds)
+    }
+
+    pub(crate) fn add_tag(&mut self, mut tag: Tag) -> TagId {
+        tag.labels.sort_unstable();
+        tag.labels.dedup();
+        TagId(self.tags.intern(tag))
+    }
+
+    pub(crate) fn action(&self, id: ActionId) -> &str {
+        self.actions.get(id.0)
+    }
+
+    pub(crate) fn actions(&self) -> &[String] {
+        self.actions.values()
+    }
+
+    /// The first `count` rewards of a vector.
+    pub(crate) fn rewards(&self, id: RewardsId, count: usize) -> Vec<Number> {
+        let mut rewards = Self::decode_rewards(self.encoded_rewards(id)).unwrap_or_default();
+        rewards.resize(count, Number::ZERO);
+        rewards
+    }
+
+    pub(super) fn encoded_rewards(&self, id: RewardsId) -> &[u64] {
+        self.rewards.get(id.0)
+    }
+
+    /// `None` if the words are no reward vector.
+    pub(super) fn decode_rewards(mut words: &[u64]) -> Option<Vec<Number>> {
+        let mut rewards = Vec::new();
+        while let Some((&head, rest)) = words.split_first() {
+            let width = usize::try_from(head >> 1).ok()?;
+            let (numerator, rest) = rest.split_at_checked(width)?;
+            let (denominator, rest) = rest.split_at_checked(width)?;
+            let denominator = Some(Int::from_limbs(denominator)).filter(Int::is_positive)?;
+            let size = Number::ratio(Int::from_limbs(numerator), denominator);
+            rewards.push(if head & 1 == 1 { -&size } else { size });
+            words = rest;
+        }
+        Some(rewards)
+    }
+
+    pub(crate) fn reward_vector_count(&self) -> usize {
+        self.rewards.len()
+    }
+
+    pub(crate) fn bounds(&self, id: BoundsId) -> Bounds {
+        Bounds::decode(self.encoded_bounds(id))
+    }
+
+    pub(crate) fn encoded_bounds(&self, id: BoundsId) -> &[u64] {
+        self.bounds.get(id.0)
+    }
+
+    pub(crate) fn bounds_count(&self) -> usize {
+        self.bounds.len()
+    }
+
+    #[inline]
+    pub(crate) fn pattern(&self, id: PatternId) -> Pattern {
+        *self.patterns.get(id.0)
+    }
+
+    pub(crate) fn patterns(&self) -> &[Pattern] {
+        self.patterns.values()
+    }
+
+    #[inline]
+    pub(crate) fn tag(&self, id: TagId) -> &Tag {
+        self.tags.get(id.0)
+    }
+
+    pub(crate) fn tags(&self) -> &[Tag] {
+        self.tags.values()
+    }
+
+    /// Gives every pattern and tag a new value under its old id; equal rows may then repeat.
+    pub(super) fn replace_rows(&mut self, patterns: Vec<Pattern>, tags: Vec<Tag>) {
+        self.patterns = Pool::from_rows(patterns);
+        self.tags = Pool::from_rows(tags);
+    }
+}

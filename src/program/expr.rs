@@ -1,0 +1,242 @@
+//! Typed expressions over a packed state, and their evaluation.
+//!
+//! `&` is false when any operand is false and `|` true when any is true, even if another operand
+//! has a fault. That includes short-circuiting, and lets the engines test operands in any order.
+
+use std::fmt;
+
+use super::{BinaryOp, Fault, Outcome, UnaryOp, Value};
+use crate::model::{Layout, VariableId};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Type {
+    Bool,
+    Int,
+    /// An exact rational.
+    Double,
+}
+
+impl Type {
+    /// Whether a value of this type may stand where `wanted` is expected.
+    pub(crate) fn fits(self, wanted: Self) -> bool {
+        self == wanted || (self, wanted) == (Self::Int, Self::Double)
+    }
+}
+
+impl fmt::Display for Type {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Bool => "bool",
+            Self::Int => "int",
+            Self::Double => "double",
+        })
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Expr {
+    Constant(Value),
+    Variable(VariableId),
+    Unary(UnaryOp, Box<Expr>),
+    /// Applied from the left.
+    Fold(Box<Expr>, Vec<(BinaryOp, Expr)>),
+    And(Vec<Expr>),
+    Or(Vec<Expr>),
+    /// The value beside the first condition that holds, or else the last.
+    Cases(Vec<(Expr, Expr)>, Box<Expr>),
+}
+
+impl Expr {
+    pub(crate) fn constant(&self) -> Option<&Value> {
+        if let Self::Constant(value) = self {
+            Some(value)
+        } else {
+            None
+        }
+    }
+
+    /// The operands of a conjunction, or the expression itself.
+    pub(crate) fn conjuncts(&self) -> &[Self] {
+        if let Self::And(operands) = self {
+            operands
+        } else {
+            std::slice::from_ref(self)
+        }
+    }
+
+    /// The operands of a disjunction, or the expression itself.
+    pub(crate) fn disjuncts(&self) -> &[Self] {
+        if let Self::Or(operands) = self {
+            operands
+        } else {
+            std::slice::from_ref(self)
+        }
+    }
+
+    pub(crate) fn for_each_child<'a>(&'a self, mut visit: impl FnMut(&'a Self)) {
+        match self {
+            Self::Constant(_) | Self::Variable(_) => {}
+            Self::Unary(_, operand) => visit(operand),
+            Self::Fold(first, rest) => [&**first]
+                .into_iter()
+                .chain(rest.iter().map(|(_, e)| e))
+                .for_each(visit),
+            Self::And(operands) | Self::Or(operands) => operands.iter().for_each(visit),
+            Self::Cases(cases, other) => cases
+                .iter()
+                .flat_map(|(c, v)| [c, v])
+                .chain([&**other])
+                .for_each(visit),
+        }
+    }
+
+    /// Whether evaluation might give a [`Fault`]; products count, for the limit on their size.
+    pub(crate) fn can_fail(&self) -> bool {
+        use BinaryOp::*;
+        let partial = |(op, _): &(BinaryOp, Self)| {
+            matches!(op, Multiply | Divide | Power | IntegerPower | Mod | Log)
+        };
+        let mut fails = matches!(self, Self::Fold(_, rest) if rest.iter().any(partial));
+        self.for_each_child(|child| fails = fails || child.can_fail());
+        fails
+    }
+
+    /// The variables that any of `exprs` reads, ascending.
+    pub(crate) fn support<'a>(exprs: impl IntoIterator<Item = &'a Self>) -> Vec<VariableId> {
+        let mut pending: Vec<&Self> = exprs.into_iter().collect();
+        let mut variables = Vec::new();
+        while let Some(expr) = pending.pop() {
+            match expr {
+                Self::Variable(id) => variables.push(*id),
+                _ => expr.for_each_child(|child| pending.push(child)),
+            }
+        }
+        variables.sort_unstable();
+        variables.dedup();
+        variables
+    }
+
+    /// The value in `state`.
+    #[inline]
+    pub(crate) fn evaluate(&self, layout: &Layout, state: &[u64]) -> Outcome {
+        match self.small(layout, state) {
+            Some(value) => Ok(Value::Small(value)),
+            None => self.exact(layout, state),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn holds(&self, layout: &Layout, state: &[u64]) -> Result<bool, Fault> {
+        self.evaluate(layout, state).map(|value| value.is_true())
+    }
+
+    /// The usual case, in machine integers; `None` as soon as anything else is met.
+    #[inline]
+    fn small(&self, layout: &Layout, state: &[u64]) -> Option<i64> {
+        match self {
+            Self::Constant(value) => value.small(),
+            Self::Variable(id) => Some(layout.get(state, *id)),
+            _ => self.small_compound(layout, state),
+        }
+    }
+
+    fn small_compound(&self, layout: &Layout, state: &[u64]) -> Option<i64> {
+        match self {
+            Self::Constant(_) | Self::Variable(_) => self.small(layout, state),
+            Self::Unary(op, operand) => op
+                .apply(&Value::Small(operand.small(layout, state)?))
+                .small(),
+            Self::Fold(first, rest) => {
+                let step = |left, (op, right): &(BinaryOp, Self)| {
+                    op.apply_small(left, right.small(layout, state)?)
+                };
+                rest.iter().try_fold(first.small(layout, state)?, step)
+            }
+            Self::And(operands) | Self::Or(operands) => {
+                let deciding = i64::from(matches!(self, Self::Or(_)));
+                for operand in operands {
+                    if operand.small(layout, state)? == deciding {
+                        return Some(deciding);
+                    }
+                }
+                Some(1 - deciding)
+            }
+            Self::Cases(cases, other) => {
+                for (condition, value) in cases {
+                    if condition.small(layout, state)? != 0 {
+                        return value.small(layout, state);
+                    }
+                }
+                other.small(layout, state)
+            }
+        }
+    }
+
+    fn exact(&self, layout: &Layout, state: &[u64]) -> Outcome {
+        match self {
+            Self::Constant(value) => Ok(value.clone()),
+            Self::Variable(id) => Ok(Value::Small(layout.get(state, *id))),
+            Self::Unary(op, operand) => Ok(op.apply(&operand.exact(layout, state)?)),
+            Self::Fold(first, rest) => {
+                let step = |left, (op, right): &(BinaryOp, Self)| {
+                    op.apply(&left, &right.exact(layout, state)?)
+                };
+                rest.iter().try_fold(first.exact(layout, state)?, step)
+            }
+            Self::And(operands) | Self::Or(operands) => {
+                let deciding = matches!(self, Self::Or(_));
+                let mut result = Ok(Value::from(!deciding));
+                for operand in operands {
+                    match operand.exact(layout, state) {
+                        Ok(value) if value.is_true() == deciding => return Ok(value),
+                        outcome => result = result.and(outcome),
+                    }
+                }
+                result
+            }
+            Self::Cases(cases, other) => {
+                for (condition, value) in cases {
+                    if condition.exact(layout, state)?.is_true() {
+                        return value.exact(layout, state);
+                    }
+                }
+                other.exact(layout, state)
+            }
+        }
+    }
+
+    /// Computes what is already known about this node, whose children have been simplified.
+    pub(crate) fn simplified(self) -> Self {
+        let mut constant = !matches!(self, Self::Variable(_));
+        self.for_each_child(|child| constant &= child.constant().is_some());
+        if constant && let Ok(value) = self.exact(&Layout::default(), &[]) {
+            return Self::Constant(value);
+        }
+        match self {
+            Self::And(operands) => Self::junction(operands, false),
+            Self::Or(operands) => Self::junction(operands, true),
+            other => other,
+        }
+    }
+
+    /// A flat `Or` when one true operand decides, or else a flat `And`.
+    fn junction(operands: Vec<Self>, deciding: bool) -> Self {
+        let mut flat = Vec::new();
+        for operand in operands {
+            match operand {
+                Self::Constant(value) if value.is_true() == deciding => {
+                    return Self::Constant(value);
+                }
+                Self::Constant(_) => {}
+                Self::And(inner) if !deciding => flat.extend(inner),
+                Self::Or(inner) if deciding => flat.extend(inner),
+                other => flat.push(other),
+            }
+        }
+        match <[Self; 1]>::try_from(flat) {
+            Ok([only]) => only,
+            Err(flat) if deciding => Self::Or(flat),
+            Err(flat) => Self::And(flat),
+        }
+    }
+}

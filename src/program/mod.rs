@@ -1,0 +1,301 @@
+//! The composed program that both engines run. It knows no source language.
+//!
+//! A program is guarded commands over a packed state (`expr`, `value`), and the ways in which they
+//! move together. `step` gives it its meaning, one state at a time.
+
+mod expr;
+mod initial;
+mod overlap;
+pub(crate) mod step;
+mod value;
+mod warnings;
+
+use std::fmt::Display;
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+use crate::text::Site;
+pub(crate) use expr::{Expr, Type};
+pub(crate) use initial::Extent;
+pub(crate) use value::{BinaryOp, Fault, Function, Outcome, UnaryOp, Value};
+
+use crate::error::{Error, Result};
+use crate::id::id_type;
+use crate::model::{Header, Layout, Selection, VariableId};
+use crate::number::{Bounds, Interval, Leniency, Number, Repairs};
+
+id_type! {
+    /// A command, by its position in the program.
+    pub(crate) CommandId
+}
+
+/// An expression and where it was written.
+#[derive(Clone)]
+pub(crate) struct Located {
+    pub expr: Expr,
+    pub site: Site,
+}
+
+impl Hash for Located {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        let Self { expr, site: _ } = self;
+        expr.hash(state);
+    }
+}
+
+#[derive(Clone, Hash)]
+pub(crate) struct Branch {
+    pub lo: Expr,
+    /// `None` when the weight is the point `lo`.
+    pub hi: Option<Expr>,
+    /// At most one for each variable.
+    pub assignments: Vec<(VariableId, Located)>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Command {
+    pub module: Arc<str>,
+    pub site: Site,
+    pub guard: Located,
+    pub branches: Vec<Branch>,
+}
+
+/// One way to move: an enabled command from each part. Every such combination is a choice.
+#[derive(Clone, Hash)]
+pub(crate) struct Synchronisation {
+    /// Empty for an unnamed or hidden action.
+    pub action: String,
+    /// The commands of one part belong to one module, and no two parts write the same variable.
+    pub parts: Vec<Vec<CommandId>>,
+}
+
+#[derive(Clone, Hash)]
+pub(crate) struct RewardItem {
+    /// `None` for a state reward.
+    pub action: Option<String>,
+    pub guard: Located,
+    pub value: Located,
+}
+
+#[derive(Clone, Hash)]
+pub(crate) enum Initial {
+    /// One packed state.
+    State(Vec<u64>),
+    /// Every valuation that satisfies the condition.
+    Where(Located),
+}
+
+#[derive(Clone)]
+pub(crate) struct Program {
+    pub header: Header,
+
+    pub initial: Initial,
+    pub commands: Vec<Command>,
+    pub synchronisations: Vec<Synchronisation>,
+    /// One for each label of the header; `None` for `deadlock`.
+    pub labels: Vec<Option<Located>>,
+    /// The items of each reward structure of the header.
+    pub rewards: Vec<Vec<RewardItem>>,
+    /// The margin by which every probability of the composed model is widened.
+    pub widen: Option<Number>,
+    /// How far the weights of a command may miss a sum of 1.
+    pub leniency: Leniency,
+}
+
+/// Covers all that decides the composed model, and not how it was written.
+/// It is the key of checkpoints. Without `..`, a new field does not compile until it has a place here.
+impl Hash for Program {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        let Self {
+            header,
+
+            initial,
+            commands,
+            synchronisations,
+            labels,
+            rewards,
+            widen,
+            leniency,
+        } = self;
+        (
+            header,
+            initial,
+            commands,
+            synchronisations,
+            labels,
+            rewards,
+            widen,
+            leniency,
+        )
+            .hash(state);
+    }
+}
+
+impl Hash for Command {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        let Self {
+            module: _,
+            site: _,
+            guard,
+            branches,
+        } = self;
+        (guard, branches).hash(state);
+    }
+}
+
+impl Command {
+    /// The expressions of all weights, in the order in which [`Program::weigh`] takes their values.
+    pub(crate) fn weights(&self) -> impl Iterator<Item = &Expr> {
+        self.branches
+            .iter()
+            .flat_map(|branch| [&branch.lo, branch.hi.as_ref().unwrap_or(&branch.lo)])
+    }
+
+    pub(crate) fn has_intervals(&self) -> bool {
+        self.branches.iter().any(|branch| branch.hi.is_some())
+    }
+
+    pub(crate) fn assignments(&self) -> impl Iterator<Item = &(VariableId, Located)> {
+        self.branches.iter().flat_map(|branch| &branch.assignments)
+    }
+}
+
+impl Program {
+    pub(crate) fn layout(&self) -> &Layout {
+        &self.header.layout
+    }
+
+    pub(crate) fn command(&self, id: CommandId) -> &Command {
+        &self.commands[id.index()]
+    }
+
+    /// Every expression that is evaluated in a state.
+    pub(crate) fn expressions(&self) -> impl Iterator<Item = &Expr> {
+        let commands = self.commands.iter().flat_map(|command| {
+            let values = command.assignments().map(|(_, value)| &value.expr);
+            [&command.guard.expr]
+                .into_iter()
+                .chain(command.weights())
+                .chain(values)
+        });
+        let rewards = self
+            .rewards
+            .iter()
+            .flatten()
+            .flat_map(|item| [&item.guard, &item.value]);
+        let initial = if let Initial::Where(condition) = &self.initial {
+            Some(condition)
+        } else {
+            None
+        };
+        commands.chain(
+            self.labels
+                .iter()
+                .flatten()
+                .chain(rewards)
+                .chain(initial)
+                .map(|located| &located.expr),
+        )
+    }
+
+    /// The program with only the selected labels and rewards.
+    pub(crate) fn select(&self, selection: &Selection) -> Self {
+        Self {
+            header: selection.apply(&self.header),
+            labels: selection
+                .labels
+                .iter()
+                .map(|label| self.labels[label.index()].clone())
+                .collect(),
+            rewards: selection
+                .rewards
+                .iter()
+                .map(|&index| self.rewards[index].clone())
+                .collect(),
+            ..self.clone()
+        }
+    }
+
+    /// Adds a label, whose name must be new.
+    pub(crate) fn add_label(&mut self, name: &str, condition: Located) {
+        self.labels.push(Some(condition));
+        self.header.labels.push(name.to_owned());
+    }
+
+    /// A command's interval for each branch, from the values of [`Command::weights`].
+    ///
+    /// The intervals are as written, because synchronisation multiplies those. Only a branch that
+    /// no distribution can take is changed, to `[0, 0]`. The error is a cause without a place.
+    pub(crate) fn weigh(&self, values: &[Value]) -> Result<(Vec<Interval>, Repairs), String> {
+        let interval = |ends: &[Value]| Interval {
+            lo: ends[0].number(),
+            hi: ends[1].number(),
+        };
+        let mut intervals: Vec<Interval> = values.chunks_exact(2).map(interval).collect();
+        if let Some(defect) = intervals.iter().find_map(Interval::defect) {
+            return Err(defect);
+        }
+        let mut bounds = Bounds::from_intervals(&intervals);
+        let mut repairs = Repairs::default();
+        if let Some(gap) = bounds.gap() {
+            let miss = self.leniency.miss(bounds.len());
+            let repaired = if self.leniency.exact {
+                None
+            } else {
+                bounds.repair_within(&gap, &miss)
+            };
+            repairs = repaired.ok_or_else(|| gap.to_string())?;
+            intervals = bounds.intervals().collect();
+        }
+        if bounds.lower_sum() == bounds.unit {
+            intervals
+                .iter_mut()
+                .filter(|interval| interval.lo.is_zero())
+                .for_each(|i| *i = Interval::ZERO);
+        }
+        Ok((intervals, repairs))
+    }
+
+    /// The error for a fault of the expression at `site` in a reachable `state`.
+    #[cold]
+    pub(crate) fn fault_error(&self, site: &Site, fault: impl Display, state: &[u64]) -> Error {
+        site.error(format!(
+            "{fault} in the reachable state ({})",
+            self.layout().describe(state)
+        ))
+        .help("guard the expression against this case")
+    }
+
+    #[cold]
+    pub(crate) fn weights_error(&self, command: &Command, cause: &str, state: &[u64]) -> Error {
+        let (module, state) = (&command.module, self.layout().describe(state));
+        let message = format!(
+            "this command of module `{module}` admits no distribution in the reachable state ({state}): {cause}"
+        );
+        let advice =
+            "lower bounds must sum to at most 1 and upper bounds to at least 1, with 0 <= lo <= hi";
+        command.site.error(message).help(advice)
+    }
+
+    #[cold]
+    pub(crate) fn range_error(
+        &self,
+        command: &Command,
+        id: VariableId,
+        site: &Site,
+        value: &Value,
+        state: &[u64],
+    ) -> Error {
+        let variable = self.layout().variable(id);
+        site.error(format!(
+            "this update of module `{}` sets `{}` to {}, outside its range [{}..{}], in the reachable state ({})",
+            command.module,
+            variable.name,
+            value.number(),
+            variable.low,
+            variable.high,
+            self.layout().describe(state)
+        ))
+        .help("strengthen the guard, widen the range, or clamp the value with `min` and `max`")
+    }
+}

@@ -1,0 +1,11 @@
+//! The choices, labels and rewards of one packed state. This defines what a program means: the
+//! symbolic engine uses it too, for its representatives and for the text of its errors.
+
+mod expander;
+mod guards;
+mod plan;
+mod tables;
+
+pub(crate) use expander::{Expander, Expansion};
+pub(crate) use plan::StepPlan;
+pub(crate) use tables::Findings;

@@ -1,0 +1,164 @@
+//! The exact arithmetic of exploration, done once for each distinct combination of commands.
+
+use num_integer::Integer;
+use serde::{Deserialize, Serialize};
+
+use crate::id::id_type;
+use crate::intern::{Map, Pool};
+use crate::model::{ActionId, PatternId, RewardsId, Tables};
+use crate::number::{Bounds, Entry, Int, Interval, Number, Repairs};
+use crate::program::{CommandId, Program, Value};
+
+id_type! {
+    /// The intervals of a command's possible branches, as written.
+    pub(super) WeightsId
+}
+
+impl WeightsId {
+    /// One branch of weight 1, which changes no product.
+    pub(super) const CERTAIN: Self = Self(0);
+}
+
+/// A command's weights in some state.
+#[derive(Clone)]
+pub(super) struct Weighed {
+    pub weights: WeightsId,
+    /// The branches that can be taken.
+    pub branches: Vec<u32>,
+}
+
+/// What the user should hear about a program's reachable states.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Findings {
+    /// The first state without a choice, as text.
+    pub deadlock: Option<String>,
+    pub repairs: Repairs,
+}
+
+pub(super) struct SharedTables {
+    pub tables: Tables,
+    weights: Pool<Bounds>,
+    /// By command and weight values, so that threads that meet the same repair count it once.
+    pub repairs: Map<(CommandId, Vec<Value>), Repairs>,
+}
+
+impl Default for SharedTables {
+    fn default() -> Self {
+        Self {
+            tables: Tables::default(),
+            weights: Pool::from_rows(vec![Bounds::certain()]),
+            repairs: Map::default(),
+        }
+    }
+}
+
+impl SharedTables {
+    pub(super) fn weighed(&mut self, intervals: &[Interval]) -> Weighed {
+        let mut bounds = Bounds::from_intervals(intervals);
+        let mut branches = (0..intervals.len() as u32).collect();
+        bounds.drop_impossible(&mut branches);
+        Weighed {
+            weights: WeightsId(self.weights.intern(bounds)),
+            branches,
+        }
+    }
+
+    pub(super) fn findings(&self) -> Findings {
+        let mut findings = Findings::default();
+        self.repairs
+            .values()
+            .for_each(|repairs| findings.repairs.add(repairs));
+        findings
+    }
+
+    /// The pattern that a recipe describes.
+    ///
+    /// A recipe lists one alternative, or all that a DTMC averages. Each is its action, its rewards,
+    /// a count, and that many weights to multiply; the last weights vary slowest. `places` is empty,
+    /// or gives for each resulting branch the distinct successor that it leads to.
+    pub(super) fn pattern(
+        &mut self,
+        mut recipe: &[u32],
+        places: &[u32],
+        program: &Program,
+    ) -> PatternId {
+        let mut alternatives = Vec::new();
+        while let [action, rewards, count, rest @ ..] = recipe {
+            let factors;
+            (factors, recipe) = rest.split_at(*count as usize);
+            let bounds = factors.iter().fold(Bounds::certain(), |all, &id| {
+                product(&all, self.weights.get(id))
+            });
+            alternatives.push((ActionId(*action), RewardsId(*rewards), bounds));
+        }
+        let (action, rewards, mut bounds) = match <[_; 1]>::try_from(alternatives) {
+            Ok([only]) => only,
+            Err(several) => self.average(&several, program.rewards.len()),
+        };
+        if let Some(&last) = places.iter().max() {
+            bounds = bounds.merged(places, last as usize + 1);
+        }
+        if let Some(margin) = &program.widen {
+            bounds = bounds.widened(margin);
+        }
+        let bounds = self.tables.add_bounds(&bounds.canonical());
+        self.tables.add_pattern(action, rewards, bounds)
+    }
+
+    /// The action stays only if all alternatives share it.
+    fn average(
+        &mut self,
+        alternatives: &[(ActionId, RewardsId, Bounds)],
+        structures: usize,
+    ) -> (ActionId, RewardsId, Bounds) {
+        let count = Int::from(alternatives.len());
+        let unit = alternatives
+            .iter()
+            .fold(Int::ONE, |unit, (.., bounds)| unit.lcm(&bounds.unit));
+        let entries = alternatives
+            .iter()
+            .flat_map(|(.., bounds)| bounds.rescaled(&unit).entries)
+            .collect();
+        let (mut mean, share) = (
+            vec![Number::ZERO; structures],
+            Number::ratio(Int::ONE, count.clone()),
+        );
+        for (_, rewards, _) in alternatives {
+            for (sum, reward) in mean
+                .iter_mut()
+                .zip(self.tables.rewards(*rewards, structures))
+            {
+                *sum = &*sum + &(&reward * &share);
+            }
+        }
+        let first = alternatives[0].0;
+        let action = if alternatives.iter().all(|(action, ..)| *action == first) {
+            first
+        } else {
+            ActionId::NONE
+        };
+        (
+            action,
+            self.tables.add_rewards(&mean),
+            Bounds {
+                unit: unit * count,
+                entries,
+            },
+        )
+    }
+}
+
+fn product(fast: &Bounds, slow: &Bounds) -> Bounds {
+    let times = |a: &Entry, b: &Entry| Entry {
+        lo: &a.lo * &b.lo,
+        hi: &a.hi * &b.hi,
+    };
+    let entries = slow
+        .entries
+        .iter()
+        .flat_map(|b| fast.entries.iter().map(move |a| times(a, b)));
+    Bounds {
+        unit: &fast.unit * &slow.unit,
+        entries: entries.collect(),
+    }
+}

@@ -1,0 +1,18 @@
+//! From a listed model to its coarsest partition and its quotient.
+//!
+//! Every stage runs on all threads, and every result is the one that a single thread would give.
+
+mod blocks;
+mod collector;
+mod dirty;
+mod members;
+mod predecessors;
+mod quotient;
+mod rebuild;
+mod refiner;
+mod shards;
+mod signature;
+mod split;
+
+pub(crate) use quotient::quotient;
+pub(crate) use refiner::Equivalence;

@@ -1,0 +1,272 @@
+//! Lifts choices to a partition, and writes a state's set of lifted rows as one slice of words.
+//!
+//! Two states have the same signature exactly when they are in the same block and have the same set
+//! of (group, polytope) pairs. That suffices for every mode; `split` decides about the others.
+
+use std::sync::{PoisonError, RwLock};
+
+use crate::id::{BlockId, StateId, id_type};
+use crate::intern::{Map, Pool};
+use crate::model::{ActionId, BoundsId, Model, RawChoice, Rows};
+use crate::polytope::{FormId, Forms, Row};
+
+/// The most targets whose order among blocks fits in a word, at four bits each.
+const PACKED_TARGETS: usize = 16;
+const UNKNOWN: FormId = FormId(u32::MAX);
+
+id_type! {
+    /// Choices that may be mixed and matched: equal rewards and, when they count, equal actions.
+    pub(super) GroupId
+}
+
+/// The group of each pattern.
+pub(super) fn groups(model: &Model, keep_actions: bool) -> Vec<GroupId> {
+    let mut pool = Pool::default();
+    let patterns = model.tables().patterns().iter();
+    patterns
+        .map(|p| {
+            GroupId(pool.intern((
+                p.rewards,
+                if keep_actions {
+                    p.action
+                } else {
+                    ActionId::NONE
+                },
+            )))
+        })
+        .collect()
+}
+
+/// What lifting reads.
+#[derive(Clone, Copy)]
+pub(super) struct Lifting<'a> {
+    pub model: &'a Model,
+    pub rows: Rows<'a>,
+    pub groups: &'a [GroupId],
+    pub blocks: &'a [BlockId],
+    pub forms: &'a RwLock<Forms>,
+}
+
+/// One thread's scratch space and its memory of forms.
+#[derive(Default)]
+pub(super) struct Lifter {
+    /// For bounds with two entries: their form in order and swapped.
+    pairs: Vec<[FormId; 2]>,
+    /// By bounds and the packed place of each entry.
+    forms: Map<(BoundsId, u64), FormId>,
+    sorted: Vec<u64>,
+    places: Vec<u32>,
+}
+
+impl Lifter {
+    /// Appends the lifted choice's blocks, ascending, to `out`, and returns their form.
+    pub(super) fn lift(
+        &mut self,
+        lifting: Lifting<'_>,
+        choice: RawChoice<'_>,
+        out: &mut Vec<BlockId>,
+    ) -> FormId {
+        let (start, bounds) = (out.len(), choice.pattern.bounds);
+        self.sorted.clear();
+        let keyed = choice
+            .targets
+            .iter()
+            .zip(0..)
+            .map(|(target, i)| u64::from(lifting.blocks[target.index()].0) << 32 | i);
+        self.sorted.extend(keyed);
+        self.sorted.sort_unstable();
+        self.places.resize(self.sorted.len(), 0);
+        for &key in &self.sorted {
+            let block = BlockId((key >> 32) as u32);
+            if out[start..].last() != Some(&block) {
+                out.push(block);
+            }
+            self.places[key as u32 as usize] = (out.len() - start - 1) as u32;
+        }
+        let count = out.len() - start;
+        if count == 1 {
+            FormId::CERTAIN
+        } else if self.places.len() > PACKED_TARGETS {
+            form(lifting, bounds, &self.places, count)
+        } else {
+            let packed = self
+                .places
+                .iter()
+                .fold(0, |packed, &place| packed << 4 | u64::from(place));
+            *self
+                .forms
+                .entry((bounds, packed))
+                .or_insert_with(|| form(lifting, bounds, &self.places, count))
+        }
+    }
+
+    #[inline]
+    fn pair(&mut self, lifting: Lifting<'_>, bounds: BoundsId, swapped: bool) -> FormId {
+        if self
+            .pairs
+            .get(bounds.index())
+            .is_none_or(|forms| forms[0] == UNKNOWN)
+        {
+            self.pairs
+                .resize(lifting.model.tables().bounds_count(), [UNKNOWN; 2]);
+            self.pairs[bounds.index()] =
+                [[0, 1], [1, 0]].map(|places| form(lifting, bounds, &places, 2));
+        }
+        self.pairs[bounds.index()][usize::from(swapped)]
+    }
+}
+
+#[cold]
+fn form(lifting: Lifting<'_>, bounds: BoundsId, places: &[u32], count: usize) -> FormId {
+    let lifted = lifting
+        .model
+        .tables()
+        .bounds(bounds)
+        .merged(places, count)
+        .canonical();
+    lifting
+        .forms
+        .write()
+        .unwrap_or_else(PoisonError::into_inner)
+        .add(&lifted)
+}
+
+/// Rows with one block and with two are nearly all rows, and sort as plain integers.
+#[derive(Default)]
+pub(super) struct Signer {
+    pub lifter: Lifter,
+    /// Group and block.
+    certain: Vec<u64>,
+    /// Group, form and both blocks.
+    pairs: Vec<u128>,
+    /// Group, form, and a range of `blocks`.
+    wide: Vec<(GroupId, FormId, usize, usize)>,
+    blocks: Vec<BlockId>,
+    words: Vec<u32>,
+}
+
+impl Signer {
+    /// The state's block, the counts of rows with one and with two blocks, those rows, and then for
+    /// each wider row its group, form, length and blocks.
+    #[inline]
+    pub(super) fn sign(&mut self, lifting: Lifting<'_>, state: StateId) -> &[u32] {
+        self.certain.clear();
+        self.pairs.clear();
+        self.wide.clear();
+        self.blocks.clear();
+        let block = |state: StateId| lifting.blocks[state.index()];
+        for choice in lifting.rows.choices(state) {
+            let group = lifting.groups[choice.id.index()];
+            match *choice.targets {
+                [only] => self.push_certain(group, block(only)),
+                [a, b] if block(a) == block(b) => self.push_certain(group, block(a)),
+                [a, b] => {
+                    let (a, b) = (block(a), block(b));
+                    let form = self.lifter.pair(lifting, choice.pattern.bounds, a > b);
+                    self.push_pair(group, form, a.min(b), a.max(b));
+                }
+                _ => {
+                    let start = self.blocks.len();
+                    let form = self.lifter.lift(lifting, choice, &mut self.blocks);
+                    match self.blocks[start..] {
+                        [only] => self.push_certain(group, only),
+                        [a, b] => self.push_pair(group, form, a, b),
+                        _ => self.wide.push((group, form, start, self.blocks.len())),
+                    }
+                }
+            }
+        }
+        self.certain.sort_unstable();
+        self.certain.dedup();
+        self.pairs.sort_unstable();
+        self.pairs.dedup();
+        self.words.clear();
+        self.words.extend([
+            block(state).0,
+            self.certain.len() as u32,
+            self.pairs.len() as u32,
+        ]);
+        for &row in &self.certain {
+            self.words.extend([(row >> 32) as u32, row as u32]);
+        }
+        for &row in &self.pairs {
+            self.words.extend([
+                (row >> 96) as u32,
+                (row >> 64) as u32,
+                (row >> 32) as u32,
+                row as u32,
+            ]);
+        }
+        if !self.wide.is_empty() {
+            let row = |&(group, form, start, end): &(GroupId, FormId, usize, usize)| {
+                (group, form, &self.blocks[start..end])
+            };
+            self.wide.sort_unstable_by_key(row);
+            self.wide.dedup_by_key(|wide| row(wide));
+            for (group, form, blocks) in self.wide.iter().map(row) {
+                self.words
+                    .extend_from_slice(&[group.0, form.0, blocks.len() as u32]);
+                self.words.extend_from_slice(bytemuck::cast_slice(blocks));
+            }
+        }
+        &self.words
+    }
+
+    #[inline]
+    fn push_certain(&mut self, group: GroupId, block: BlockId) {
+        self.certain
+            .push(u64::from(group.0) << 32 | u64::from(block.0));
+    }
+
+    #[inline]
+    fn push_pair(&mut self, group: GroupId, form: FormId, first: BlockId, second: BlockId) {
+        self.pairs.push(
+            [group.0, form.0, first.0, second.0]
+                .into_iter()
+                .fold(0, |row, word| row << 32 | u128::from(word)),
+        );
+    }
+}
+
+/// Whether a signature has only certain rows, or one row that can avoid no block. Two such signatures
+/// are equivalent in no mode unless they are equal. A row that can avoid blocks may be the whole
+/// simplex, which is also the hull of the certain rows to its corners.
+#[inline]
+pub(super) fn is_plain(signature: &[u32]) -> bool {
+    let mut rows = signature_rows(signature);
+    signature.len() == 3 + 2 * signature[1] as usize
+        || (rows.next().is_some_and(|(_, row)| !row.form.can_avoid()) && rows.next().is_none())
+}
+
+/// The rows of a signature.
+pub(super) fn signature_rows(signature: &[u32]) -> impl Iterator<Item = (GroupId, Row<'_>)> {
+    fn row(group: u32, form: u32, blocks: &[u32]) -> (GroupId, Row<'_>) {
+        (
+            GroupId(group),
+            Row {
+                form: FormId(form),
+                blocks: bytemuck::cast_slice(blocks),
+            },
+        )
+    }
+    let (certain, rest) = signature[3..].split_at(2 * signature[1] as usize);
+    let (pairs, mut rest) = rest.split_at(4 * signature[2] as usize);
+    let wide = std::iter::from_fn(move || {
+        let [group, form, len, tail @ ..] = rest else {
+            return None;
+        };
+        let blocks;
+        (blocks, rest) = tail.split_at(*len as usize);
+        Some(row(*group, *form, blocks))
+    });
+    let certain = certain
+        .chunks_exact(2)
+        .map(|words| row(words[0], FormId::CERTAIN.0, &words[1..]));
+    certain
+        .chain(
+            pairs
+                .chunks_exact(4)
+                .map(|words| row(words[0], words[1], &words[2..])),
+        )
+        .chain(wide)
+}

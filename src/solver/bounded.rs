@@ -1,0 +1,107 @@
+//! Queries over a fixed number of steps: that many Bellman steps, backwards from the last.
+
+use rayon::prelude::*;
+
+use super::game::Game;
+use super::graph::{NEVER, Rank};
+use super::rounding::Side;
+use super::scalar::Budget;
+use crate::id::StateId;
+use crate::number::Number;
+use crate::system::Context;
+
+/// States per task. Each reads only the previous step, so the result ignores the threads.
+const CHUNK: usize = 1 << 12;
+
+pub(super) struct Horizon {
+    pub steps: u64,
+    /// Whether a state has the value 1, and not 0, when no steps are left.
+    pub start: Vec<bool>,
+    /// With fewer steps left than this, a state still has that value.
+    pub wake: Vec<Rank>,
+}
+
+impl Horizon {
+    fn is_awake(&self, state: usize, left: u64) -> bool {
+        self.wake[state] != NEVER && u64::from(self.wake[state]) <= left
+    }
+
+    /// A bound on the value of every state.
+    pub(super) fn approximate(&self, game: &Game, side: Side, context: &Context) -> Vec<f64> {
+        let mut old: Vec<f64> = self
+            .start
+            .iter()
+            .map(|&one| f64::from(u8::from(one)))
+            .collect();
+        let mut new = old.clone();
+        let last_wake = self
+            .wake
+            .iter()
+            .filter(|&&wake| wake != NEVER)
+            .max()
+            .map_or(0, |&wake| wake.into());
+        for left in 1..=self.steps {
+            new.par_chunks_mut(CHUNK)
+                .enumerate()
+                .for_each(|(chunk, values)| {
+                    for (state, value) in (chunk * CHUNK..).zip(values) {
+                        if self.is_awake(state, left) {
+                            *value = game.step(StateId::at(state), &old, side).0;
+                        }
+                    }
+                });
+            if left >= last_wake && new == old {
+                break;
+            }
+            std::mem::swap(&mut old, &mut new);
+            if game.len() > CHUNK || left % 1024 == 0 {
+                context.progress("checking", left as usize, "steps");
+            }
+        }
+        old
+    }
+
+    /// The exact values of `roots`. Only what they can reach in time is computed.
+    pub(super) fn exact(
+        &self,
+        game: &Game,
+        roots: &[StateId],
+        budget: &mut Budget,
+    ) -> Option<Vec<Number>> {
+        let (mut layers, mut layer) = (Vec::new(), roots.to_vec());
+        for left in (1..=self.steps).rev() {
+            layer.retain(|state| self.is_awake(state.index(), left));
+            if layer.is_empty() {
+                break;
+            }
+            let mut next: Vec<StateId> = layer
+                .iter()
+                .flat_map(|&state| game.successors(state))
+                .collect();
+            budget.spend(100 + 20 * next.len() as u64)?;
+            next.sort_unstable();
+            next.dedup();
+            layers.push(std::mem::replace(&mut layer, next));
+        }
+        // A state that sleeps in one layer has slept in all that are computed before it.
+        let mut values: Vec<Number> = self
+            .start
+            .iter()
+            .map(|&one| i64::from(one).into())
+            .collect();
+        for layer in layers.iter().rev() {
+            let new = layer
+                .iter()
+                .map(|&state| game.exact_step(state, &values, budget));
+            for (state, value) in layer.iter().zip(new.collect::<Option<Vec<_>>>()?) {
+                values[state.index()] = value;
+            }
+        }
+        Some(
+            roots
+                .iter()
+                .map(|root| values[root.index()].clone())
+                .collect(),
+        )
+    }
+}

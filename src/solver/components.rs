@@ -1,0 +1,71 @@
+//! Strongly connected components, by Tarjan's search on an explicit stack.
+
+use crate::id::StateId;
+
+/// Each component comes after all that it leads to. Within one, states are in the order in which
+/// the search left them, so a Gauss-Seidel sweep mostly meets a state after its successors.
+pub(super) struct Components {
+    states: Vec<StateId>,
+    starts: Vec<usize>,
+}
+
+impl Components {
+    /// The components that `roots` lead to, in a graph of `count` states.
+    pub(super) fn new<I: Iterator<Item = StateId>>(
+        count: usize,
+        roots: impl IntoIterator<Item = StateId>,
+        successors: impl Fn(StateId) -> I,
+    ) -> Self {
+        const NEW: u32 = 0;
+        const DONE: u32 = u32::MAX;
+        let mut found = Self {
+            states: Vec::new(),
+            starts: vec![0],
+        };
+        let mut low = vec![NEW; count];
+        let (mut path, mut waiting, mut clock) = (Vec::new(), Vec::new(), NEW);
+        for root in roots {
+            let mut entering = Some(root).filter(|root| low[root.index()] == NEW);
+            loop {
+                if let Some(state) = entering.take() {
+                    clock += 1;
+                    low[state.index()] = clock;
+                    path.push((state, clock, waiting.len(), successors(state)));
+                }
+                let Some((state, entered, height, targets)) = path.last_mut() else {
+                    break;
+                };
+                let state = *state;
+                for target in targets {
+                    if low[target.index()] == NEW {
+                        entering = Some(target);
+                        break;
+                    }
+                    low[state.index()] = low[state.index()].min(low[target.index()]);
+                }
+                if entering.is_some() {
+                    continue;
+                }
+                waiting.push(state);
+                if low[state.index()] == *entered {
+                    waiting[*height..]
+                        .iter()
+                        .for_each(|member| low[member.index()] = DONE);
+                    found.states.extend(waiting.drain(*height..));
+                    found.starts.push(found.states.len());
+                }
+                path.pop();
+                if let Some((parent, ..)) = path.last() {
+                    low[parent.index()] = low[parent.index()].min(low[state.index()]);
+                }
+            }
+        }
+        found
+    }
+
+    pub(super) fn iter(&self) -> impl ExactSizeIterator<Item = &[StateId]> {
+        self.starts
+            .windows(2)
+            .map(|ends| &self.states[ends[0]..ends[1]])
+    }
+}

@@ -1,0 +1,228 @@
+//! The turn-based game that a query poses: the scheduler picks a move, nature its distribution.
+//!
+//! The words are laid out as in the store, so the game of a whole model borrows them. A state
+//! without moves is terminal and keeps the value it is given.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use super::rounding::{Aim, Side, enclose};
+use super::row::Row;
+use crate::id::{StateId, id_type};
+use crate::number::{Bounds, Number};
+
+id_type! {
+    /// A choice, by its position among those of its state.
+    pub(crate) ChoiceId
+}
+id_type! {
+    /// A [`Rule`].
+    pub(super) RuleId
+}
+
+/// A move without its targets.
+#[derive(Clone)]
+pub(super) struct Rule {
+    pub row: Arc<Row>,
+    pub reward: Number,
+    /// The reward rounded down and up.
+    pub rounded: [f64; 2],
+    len: usize,
+}
+
+impl Rule {
+    pub(super) fn new(row: Arc<Row>, reward: Number) -> Self {
+        Self {
+            len: row.spans.len(),
+            rounded: enclose(&reward),
+            row,
+            reward,
+        }
+    }
+
+    /// One certain successor and no reward. Every table of rules ends with it.
+    pub(super) fn link() -> Self {
+        Self::new(Arc::new(Row::new(Bounds::certain())), Number::ZERO)
+    }
+}
+
+/// Who wants what.
+#[derive(Clone, Copy)]
+pub(super) struct Roles {
+    pub scheduler: Aim,
+    pub nature: Aim,
+    /// The *leaver*, for whom a play that never ends is the worst outcome. The other aim is the
+    /// *stayer*'s. Scheduler and nature may both be on the same side.
+    pub leaver: Aim,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Move<'a> {
+    pub choice: ChoiceId,
+    /// The position of its first word. Arrays with an entry per word are indexed by it.
+    pub at: usize,
+    pub id: RuleId,
+    pub rule: &'a Rule,
+    pub targets: &'a [StateId],
+}
+
+impl Move<'_> {
+    /// The positions of the words of its targets.
+    pub(super) fn edges(&self) -> std::ops::Range<usize> {
+        self.at + 1..self.at + 1 + self.targets.len()
+    }
+
+    #[inline]
+    pub(super) fn can_stay(&self, inside: impl Fn(StateId) -> bool) -> bool {
+        self.rule.row.can_stay(self.targets, inside)
+    }
+
+    pub(super) fn is_free(&self) -> bool {
+        self.rule.reward.is_zero()
+    }
+}
+
+pub(super) struct Game<'a> {
+    pub offsets: Cow<'a, [u64]>,
+    pub words: Cow<'a, [u32]>,
+    pub rules: Arc<[Rule]>,
+    pub roles: Roles,
+    /// States from this one on stand for end components, and belong to the leaver.
+    pub first_hub: usize,
+}
+
+impl Game<'_> {
+    pub(super) fn empty(rules: Arc<[Rule]>, roles: Roles) -> Game<'static> {
+        Game {
+            offsets: vec![0].into(),
+            words: Vec::new().into(),
+            rules,
+            roles,
+            first_hub: usize::MAX,
+        }
+    }
+
+    pub(super) fn push_move(&mut self, rule: RuleId, targets: impl IntoIterator<Item = StateId>) {
+        let words = self.words.to_mut();
+        words.push(rule.0);
+        words.extend(targets.into_iter().map(|target| target.0));
+    }
+
+    pub(super) fn push_link(&mut self, target: StateId) {
+        self.push_move(RuleId::at(self.rules.len() - 1), [target]);
+    }
+
+    pub(super) fn end_state(&mut self) {
+        self.offsets.to_mut().push(self.words.len() as u64);
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.offsets.len() - 1
+    }
+
+    pub(super) fn states(&self) -> impl Iterator<Item = StateId> + Clone + use<> {
+        (0..self.len()).map(StateId::at)
+    }
+
+    #[inline]
+    pub(super) fn is_terminal(&self, state: StateId) -> bool {
+        self.offsets[state.index()] == self.offsets[state.index() + 1]
+    }
+
+    /// The states that have moves.
+    pub(super) fn playing(&self) -> impl Iterator<Item = StateId> + Clone {
+        self.states().filter(|&state| !self.is_terminal(state))
+    }
+
+    /// The aim of whoever picks the move in `state`.
+    #[inline]
+    pub(super) fn owner(&self, state: StateId) -> Aim {
+        if state.index() < self.first_hub {
+            self.roles.scheduler
+        } else {
+            self.roles.leaver
+        }
+    }
+
+    #[inline]
+    pub(super) fn moves(&self, state: StateId) -> impl Iterator<Item = Move<'_>> + Clone {
+        let (mut at, end) = (
+            self.offsets[state.index()] as usize,
+            self.offsets[state.index() + 1] as usize,
+        );
+        let (words, rules, mut count) = (&self.words[..end], &*self.rules, 0);
+        std::iter::from_fn(move || {
+            let id = RuleId(*words.get(at)?);
+            let rule = &rules[id.index()];
+            let targets = bytemuck::cast_slice(&words[at + 1..][..rule.len]);
+            let found = Move {
+                choice: ChoiceId(count),
+                at,
+                id,
+                rule,
+                targets,
+            };
+            (at, count) = (at + 1 + rule.len, count + 1);
+            Some(found)
+        })
+    }
+
+    pub(super) fn successors(&self, state: StateId) -> impl Iterator<Item = StateId> {
+        self.moves(state).flat_map(|step| step.targets).copied()
+    }
+
+    /// One Bellman step, rounded outward, and the first move that gives it. `state` has a move.
+    #[inline]
+    pub(super) fn step(&self, state: StateId, values: &[f64], side: Side) -> (f64, ChoiceId) {
+        let owner = self.owner(state);
+        let mut best = (0.0, ChoiceId(0));
+        for Move {
+            choice,
+            rule,
+            targets,
+            ..
+        } in self.moves(state)
+        {
+            let mut value = rule.row.expect(targets, values, self.roles.nature, side);
+            let reward = rule.rounded[side as usize];
+            if reward != 0.0 {
+                value = side.add(value, reward);
+            }
+            if choice.0 == 0 || owner.prefers(value, best.0) {
+                best = (value, choice);
+            }
+        }
+        best
+    }
+
+    /// The game on `members`, which become its first states, with the states that they lead to as
+    /// terminals; and for each of its states the one here. `places` is all `None` before and after.
+    pub(super) fn part(
+        &self,
+        members: &[StateId],
+        places: &mut [Option<StateId>],
+    ) -> (Game<'static>, Vec<StateId>) {
+        let mut part = Self::empty(self.rules.clone(), self.roles);
+        let mut origins = members.to_vec();
+        for (place, member) in members.iter().enumerate() {
+            places[member.index()] = Some(StateId::at(place));
+        }
+        for &member in members {
+            for step in self.moves(member) {
+                let targets = step.targets.iter().map(|&target| {
+                    *places[target.index()].get_or_insert_with(|| {
+                        origins.push(target);
+                        StateId::at(origins.len() - 1)
+                    })
+                });
+                part.push_move(step.id, targets);
+            }
+            part.end_state();
+        }
+        (members.len()..origins.len()).for_each(|_| part.end_state());
+        origins
+            .iter()
+            .for_each(|origin| places[origin.index()] = None);
+        (part, origins)
+    }
+}

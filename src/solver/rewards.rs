@@ -1,0 +1,89 @@
+//! The game of a reward query: rewards on the moves, and no way into an infinite value.
+
+use std::sync::Arc;
+
+use super::game::{ChoiceId, Game, Move, Rule, RuleId};
+use super::graph::{Certainty, NEVER, Rank};
+use super::row::Row;
+use crate::id::StateId;
+use crate::intern::Map;
+use crate::model::Model;
+use crate::number::Bounds;
+
+/// The moves of `state` by which the leaver can keep the value `finite`.
+fn kept<'a>(plain: &'a Game, finite: &'a [Rank], state: StateId) -> impl Iterator<Item = Move<'a>> {
+    plain
+        .moves(state)
+        .filter(|step| plain.enters(step, plain.roles.leaver, Certainty::Surely, finite))
+}
+
+/// The choice of the model that is `choice` in its reward game.
+pub(super) fn original_choice(
+    plain: &Game,
+    finite: &[Rank],
+    state: StateId,
+    choice: ChoiceId,
+) -> ChoiceId {
+    kept(plain, finite, state)
+        .nth(choice.index())
+        .map_or(choice, |step| step.choice)
+}
+
+/// `plain`, the game of `model`, with each move earning its own and its state's reward. States that
+/// are not `finite`, or not `playing`, are terminal.
+pub(super) fn reward_game(
+    model: &Model,
+    plain: &Game,
+    structure: usize,
+    finite: &[Rank],
+    playing: impl Fn(StateId) -> bool,
+) -> Game<'static> {
+    let is_finite = |state: &StateId| finite[state.index()] != NEVER;
+    let mut game = Game::empty(Arc::new([]), plain.roles);
+    let (mut rules, mut known) = (Vec::new(), Map::default());
+    for state in plain.states() {
+        for step in kept(plain, finite, state).filter(|_| is_finite(&state) && playing(state)) {
+            let avoided: Vec<usize> = (0..step.targets.len())
+                .filter(|&i| !is_finite(&step.targets[i]))
+                .collect();
+            let earned = model.tag(state).rewards;
+            let id =
+                *known
+                    .entry((step.id, earned, avoided))
+                    .or_insert_with_key(|(.., avoided)| {
+                        let own = model.tables().patterns()[step.id.index()].rewards;
+                        let reward =
+                            &model.rewards(earned)[structure] + &model.rewards(own)[structure];
+                        rules.push(Rule::new(without(&step.rule.row, avoided), reward));
+                        RuleId::at(rules.len() - 1)
+                    });
+            game.push_move(id, step.targets.iter().copied().filter(is_finite));
+        }
+        game.end_state();
+    }
+    rules.push(Rule::link());
+    game.rules = rules.into();
+    game
+}
+
+/// The face of `row` that gives no mass to the ascending positions `avoided`. Their lower bounds
+/// are 0, so tightening only raises lower bounds and every other target stays possible.
+fn without(row: &Arc<Row>, avoided: &[usize]) -> Arc<Row> {
+    if avoided.is_empty() {
+        return row.clone();
+    }
+    let entries = row
+        .exact
+        .entries
+        .iter()
+        .enumerate()
+        .filter(|(i, _)| avoided.binary_search(i).is_err());
+    let entries = entries.map(|(_, entry)| entry.clone()).collect();
+    Arc::new(Row::new(
+        Bounds {
+            unit: row.exact.unit.clone(),
+            entries,
+        }
+        .canonical(),
+    ))
+}

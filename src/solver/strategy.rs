@@ -1,0 +1,286 @@
+//! Strategy iteration: exact in rationals, and a source of proposals in doubles.
+//!
+//! The stayer answers in full before the leaver switches, and a switch must be a strict gain. From
+//! a leaver's strategy that ends every play, this keeps every play ending, and stops at the value.
+
+use super::eliminate::{Equation, Factors};
+use super::game::{ChoiceId, Game, Move};
+use super::graph::{Certainty, NEVER, Predecessors, Rank, Search, seeds};
+use super::rounding::{Aim, Side, TINY};
+use super::row::preference;
+use super::scalar::{Budget, Scalar};
+use crate::id::StateId;
+use crate::number::Number;
+
+/// A memoryless strategy for each player.
+pub(super) struct Profile<T> {
+    pub choices: Vec<ChoiceId>,
+    /// Nature's corner for every move, chosen or not; indexed like the words of the game.
+    pub masses: Vec<T>,
+}
+
+/// How the leaver ends every play, whatever the stayer does: by heading for lower ranks.
+struct Escape {
+    ranks: Vec<Rank>,
+    choices: Vec<ChoiceId>,
+}
+
+impl Escape {
+    fn new(game: &Game, predecessors: &Predecessors) -> Self {
+        let mut choices = vec![ChoiceId(0); game.len()];
+        let mut search = Search {
+            game,
+            predecessors,
+            policy: &mut choices,
+        };
+        let terminals = seeds(game.states().map(|state| game.is_terminal(state)));
+        let ranks = search.reach(
+            (game.roles.leaver, Certainty::Possibly),
+            terminals,
+            u64::MAX,
+            |_| true,
+        );
+        Self { ranks, choices }
+    }
+}
+
+impl<T: Scalar> Profile<T> {
+    /// Both players take what looks best under `values`.
+    pub(super) fn greedy(game: &Game, values: &[T]) -> Self {
+        let mut profile = Self {
+            choices: vec![ChoiceId(0); game.len()],
+            masses: vec![T::ZERO; game.words.len()],
+        };
+        for state in game.playing() {
+            for step in game.moves(state) {
+                let order = preference(step.targets, values, game.roles.nature);
+                T::corner(&step.rule.row, &order, &mut profile.masses[step.edges()]);
+            }
+            profile.choose(game, state, values, 0.0);
+        }
+        profile
+    }
+
+    fn chosen<'a>(&self, game: &'a Game, state: StateId) -> Option<Move<'a>> {
+        game.moves(state).nth(self.choices[state.index()].index())
+    }
+
+    /// The targets to which nature gives mass.
+    pub(super) fn support(&self, step: &Move) -> impl Iterator<Item = (StateId, &T)> {
+        step.targets
+            .iter()
+            .copied()
+            .zip(&self.masses[step.edges()])
+            .filter(|(_, mass)| **mass != T::ZERO)
+    }
+
+    /// Lets the owner of `state` switch to its best move; says whether it did.
+    fn choose(&mut self, game: &Game, state: StateId, values: &[T], noise: f64) -> bool {
+        let Some(old) = self.chosen(game, state) else {
+            return false;
+        };
+        let mut best = old.worth(&self.masses[old.edges()], values);
+        for step in game.moves(state).filter(|step| step.choice != old.choice) {
+            let worth = step.worth(&self.masses[step.edges()], values);
+            if worth.beats(&best, game.owner(state), noise) {
+                (best, self.choices[state.index()]) = (worth, step.choice);
+            }
+        }
+        self.choices[state.index()] != old.choice
+    }
+
+    /// Makes every switch that gains for `player`; says whether the Markov chain changed.
+    fn improve(&mut self, game: &Game, player: Aim, values: &[T], noise: f64) -> bool {
+        let (mut changed, mut corner) = (false, Vec::new());
+        for state in game.playing() {
+            if game.roles.nature == player {
+                for step in game.moves(state) {
+                    corner.resize(step.targets.len(), T::ZERO);
+                    T::corner(
+                        &step.rule.row,
+                        &preference(step.targets, values, player),
+                        &mut corner,
+                    );
+                    let old = &mut self.masses[step.edges()];
+                    if corner != old
+                        && step.worth(&corner, values).beats(
+                            &step.worth(old, values),
+                            player,
+                            noise,
+                        )
+                    {
+                        old.clone_from_slice(&corner);
+                        changed |= step.choice == self.choices[state.index()];
+                    }
+                }
+            }
+            changed |= game.owner(state) == player && self.choose(game, state, values, noise);
+        }
+        changed
+    }
+
+    fn follow(&mut self, game: &Game, escape: &Escape, state: StateId) {
+        if game.owner(state) == game.roles.leaver {
+            self.choices[state.index()] = escape.choices[state.index()];
+        }
+        if game.roles.nature == game.roles.leaver {
+            for step in game.moves(state) {
+                let order = preference(step.targets, &escape.ranks, Aim::Min);
+                T::corner(&step.rule.row, &order, &mut self.masses[step.edges()]);
+            }
+        }
+    }
+
+    /// Replaces `values` by those of the Markov chain; terminals keep theirs.
+    fn evaluate(&self, game: &Game, values: &mut [T], budget: &mut Budget) -> Option<Factors<T>> {
+        let equation = |state: StateId| {
+            let Some(step) = self.chosen(game, state) else {
+                return Equation {
+                    edges: Default::default(),
+                    end: T::ONE,
+                };
+            };
+            values[state.index()] = T::reward(step.rule);
+            let edges = self.support(&step).filter(|&(target, _)| target != state);
+            Equation {
+                edges: edges.map(|(target, mass)| (target, mass.clone())).collect(),
+                end: T::ZERO,
+            }
+        };
+        let factors = Factors::new(game.states().map(equation).collect(), budget)?;
+        factors.solve(values, budget)?;
+        // For the search for switches that follows.
+        let targets = game.states().flat_map(|state| game.successors(state));
+        budget.spend(
+            targets
+                .map(|target| 10 + 4 * values[target.index()].cost())
+                .sum(),
+        )?;
+        Some(factors)
+    }
+}
+
+/// Fills in the exact values between those of the terminals, and returns optimal choices.
+pub(super) fn solve_exactly(
+    game: &Game,
+    values: &mut [Number],
+    budget: &mut Budget,
+) -> Option<Vec<ChoiceId>> {
+    budget.spend(500 + 200 * game.words.len() as u64)?;
+    let escape = Escape::new(game, &Predecessors::new(game));
+    let mut profile = Profile::greedy(game, values);
+    game.playing()
+        .for_each(|state| profile.follow(game, &escape, state));
+    let players = [game.roles.leaver.opposite(), game.roles.leaver];
+    loop {
+        profile.evaluate(game, values, budget)?;
+        if !players
+            .iter()
+            .any(|&player| profile.improve(game, player, values, 0.0))
+        {
+            return Some(profile.choices);
+        }
+    }
+}
+
+/// Proposes bounds on `side` that one Bellman step tightens everywhere, until one is `accepted`.
+///
+/// A proposal is the value of the game in which every step adds a small margin outward. `latest`
+/// gives the first strategies and the terminals' values, and is left at the last values found, from
+/// which another attempt can go on. On the stayer's side the stayer keeps its
+/// first strategy, because the game is free of end components only under that one.
+pub(super) fn propose(
+    game: &Game,
+    latest: &mut [f64],
+    side: Side,
+    budget: &mut Budget,
+    mut accepted: impl FnMut(&[f64]) -> bool,
+) -> Option<()> {
+    /// Relative margins: each costs that much per expected step, and must exceed the rounding.
+    const MARGINS: [f64; 4] = [8.0 * f64::EPSILON, 1e-14, 2e-13, 1e-11];
+    /// For so many rounds both players switch at once. That can cycle, but is mostly much faster.
+    const BOLD_ROUNDS: usize = 16;
+    budget.spend(30 * game.words.len() as u64)?;
+    let predecessors = Predecessors::new(game);
+    let escape = Escape::new(game, &predecessors);
+    let (mut profile, mut values) = (Profile::greedy(game, latest), latest.to_vec());
+    let leaver = game.roles.leaver;
+    let players = if side == leaver.side() {
+        &[leaver.opposite(), leaver][..]
+    } else {
+        &[leaver]
+    };
+    let mut rounds = 0;
+    for margin in MARGINS {
+        // Between tied moves, rounding keeps switches going that change next to nothing.
+        let mut quiet_rounds = 0;
+        for _ in 0..2 * BOLD_ROUNDS + game.len() {
+            while let trapped = profile.trapped(game, &predecessors)
+                && !trapped.is_empty()
+            {
+                budget.spend(10 * game.words.len() as u64)?;
+                let before = (profile.choices.clone(), profile.masses.clone());
+                trapped
+                    .into_iter()
+                    .for_each(|state| profile.follow(game, &escape, state));
+                if before.0 == profile.choices && before.1 == profile.masses {
+                    return None;
+                }
+            }
+            let factors = profile.evaluate(game, &mut values, budget)?;
+            let toll = |state: StateId| margin * values[state.index()] + 16.0 * TINY;
+            let mut tolls: Vec<f64> = game
+                .states()
+                .map(|state| {
+                    if game.is_terminal(state) {
+                        0.0
+                    } else {
+                        toll(state)
+                    }
+                })
+                .collect();
+            factors.solve(&mut tolls, budget)?;
+            values
+                .iter_mut()
+                .zip(&tolls)
+                .for_each(|(value, toll)| *value += side.outward() * toll);
+            if !values.iter().all(|value| value.is_finite()) {
+                return None;
+            }
+            quiet_rounds +=
+                u32::from((0..values.len()).all(|s| (values[s] - latest[s]).abs() <= tolls[s]));
+            latest.copy_from_slice(&values);
+            rounds += 1;
+            let mut switched = false;
+            for &player in players {
+                if quiet_rounds < 3 && (!switched || rounds <= BOLD_ROUNDS) {
+                    switched |= profile.improve(game, player, &values, margin / 4.0);
+                }
+            }
+            if !switched {
+                break;
+            }
+        }
+        if accepted(&values) {
+            return Some(());
+        }
+    }
+    None
+}
+
+impl Profile<f64> {
+    /// The states from which the Markov chain reaches no terminal.
+    fn trapped(&self, game: &Game, predecessors: &Predecessors) -> Vec<StateId> {
+        let mut ending = seeds(game.states().map(|state| game.is_terminal(state)));
+        predecessors.attract(&mut ending, u64::MAX, |state, ending| {
+            let step = self.chosen(game, state);
+            step.is_some_and(|step| {
+                self.support(&step)
+                    .any(|(target, _)| ending[target.index()] != NEVER)
+            })
+        });
+        game.states()
+            .filter(|state| ending[state.index()] == NEVER)
+            .collect()
+    }
+}

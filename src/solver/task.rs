@@ -1,0 +1,241 @@
+//! One query on its way from graph analysis to exact values. Each stage is run only if needed.
+
+use super::bounded::Horizon;
+use super::game::{ChoiceId, Game};
+use super::graph::{Certainty, NEVER, Rank, Search, seeds};
+use super::rewards::{original_choice, reward_game};
+use super::rounding::{Aim, Side, enclose};
+use super::scalar::Budget;
+use super::{Aims, Effort, Objective, Solver, Values, unbounded};
+use crate::id::StateId;
+use crate::intern::Map;
+use crate::number::Number;
+use crate::system::Context;
+
+/// The steps of exact arithmetic that a query may take: this many, and some for each word.
+const EXACT_STEPS: (u64, u64) = (250_000_000, 200);
+
+pub(crate) struct Task<'a> {
+    game: Game<'a>,
+    context: &'a Context,
+    values: Values,
+    /// The states that graph analysis has not settled.
+    open: Vec<bool>,
+    /// The values of open states lie strictly between these.
+    range: (f64, f64),
+    horizon: Option<Horizon>,
+    /// For a total reward: the game of the model, and the states of finite value.
+    plain: Option<(Game<'a>, Vec<Rank>)>,
+    exact: Map<StateId, Number>,
+}
+
+impl<'a> Task<'a> {
+    /// Does the graph analysis.
+    pub(crate) fn new(solver: &Solver<'a>, aims: Aims, objective: &Objective) -> Self {
+        let (leaver, range) = match objective {
+            Objective::Next(_) | Objective::Until { negated: false, .. } => (Aim::Max, (0.0, 1.0)),
+            Objective::Until { negated: true, .. } => (Aim::Min, (0.0, 1.0)),
+            Objective::Total { .. } => (Aim::Min, (0.0, f64::INFINITY)),
+            Objective::Cumulative { .. } => (Aim::Min, (f64::NEG_INFINITY, f64::INFINITY)),
+        };
+        let count = solver.model.state_count();
+        let mut task = Self {
+            game: solver.game(aims, leaver),
+            context: solver.context,
+            values: Values {
+                bounds: [vec![range.0; count], vec![range.1; count]],
+                policy: vec![ChoiceId(0); count],
+            },
+            open: vec![true; count],
+            range,
+            horizon: None,
+            plain: None,
+            exact: Map::default(),
+        };
+        match objective {
+            Objective::Next(set) => task.next(set),
+            Objective::Until {
+                allowed,
+                goal,
+                steps,
+                negated,
+            } => task.until(solver, allowed, goal, *steps, *negated),
+            Objective::Total { structure, goal } => task.total(solver, *structure, goal),
+            &Objective::Cumulative { structure, steps } => {
+                task.game =
+                    reward_game(solver.model, &task.game, structure, &vec![0; count], |_| {
+                        true
+                    });
+                task.horizon = Some(Horizon {
+                    steps,
+                    start: vec![false; count],
+                    wake: vec![1; count],
+                });
+            }
+        }
+        task
+    }
+
+    fn settle(&mut self, value: f64, holds: impl Fn(usize) -> bool) {
+        for state in self.game.states().filter(|state| holds(state.index())) {
+            self.values.set(state, (value, value));
+            self.open[state.index()] = false;
+        }
+    }
+
+    fn next(&mut self, set: &[bool]) {
+        let (game, ranks) = (&self.game, seeds(set.iter().copied()));
+        let [possibly, surely] = [Certainty::Possibly, Certainty::Surely].map(|how| {
+            let wins = |state| {
+                game.forces(state, Aim::Max, &mut ChoiceId(0), |step| {
+                    game.enters(step, Aim::Max, how, &ranks)
+                })
+            };
+            game.states().map(wins).collect::<Vec<_>>()
+        });
+        self.settle(0.0, |state| !possibly[state]);
+        self.settle(1.0, |state| surely[state]);
+        self.horizon = Some(Horizon {
+            steps: 1,
+            start: set.to_vec(),
+            wake: vec![1; set.len()],
+        });
+    }
+
+    fn until(
+        &mut self,
+        solver: &Solver,
+        allowed: &[bool],
+        goal: &[bool],
+        steps: Option<u64>,
+        negated: bool,
+    ) {
+        let (game, leaver) = (&self.game, self.game.roles.leaver);
+        let mut search = Search {
+            game,
+            predecessors: solver.predecessors(game),
+            policy: &mut self.values.policy,
+        };
+        let mut reach = |how| {
+            let goal = seeds(goal.iter().copied());
+            search.reach((leaver, how), goal, steps.unwrap_or(u64::MAX), |state| {
+                allowed[state.index()]
+            })
+        };
+        let possibly = reach(Certainty::Possibly);
+        let surely = match steps {
+            Some(_) => reach(Certainty::Surely),
+            None => search.almost_surely(goal, possibly.clone(), |_| true),
+        };
+        let (missed, reached) = if negated { (1.0, 0.0) } else { (0.0, 1.0) };
+        self.settle(missed, |state| possibly[state] == NEVER);
+        self.settle(reached, |state| surely[state] != NEVER);
+        self.horizon = steps.map(|steps| Horizon {
+            steps,
+            start: goal.iter().map(|&goal| goal != negated).collect(),
+            wake: possibly
+                .iter()
+                .map(|&rank| if rank == 0 { NEVER } else { rank })
+                .collect(),
+        });
+    }
+
+    fn total(&mut self, solver: &Solver, structure: usize, goal: &[bool]) {
+        let (predecessors, policy) = (solver.predecessors(&self.game), &mut self.values.policy);
+        let finite = Search {
+            game: &self.game,
+            predecessors,
+            policy,
+        }
+        .almost_surely(goal, vec![0; goal.len()], |_| true);
+        let game = reward_game(solver.model, &self.game, structure, &finite, |state| {
+            !goal[state.index()]
+        });
+        // From here on, choices are counted among those that the reward game keeps.
+        game.playing()
+            .for_each(|state| policy[state.index()] = ChoiceId(0));
+        let free = Search {
+            game: &game,
+            predecessors,
+            policy,
+        }
+        .almost_surely(goal, finite.clone(), |step| step.is_free());
+        self.settle(f64::INFINITY, |state| finite[state] == NEVER);
+        self.settle(0.0, |state| free[state] != NEVER);
+        self.plain = Some((std::mem::replace(&mut self.game, game), finite));
+    }
+
+    /// Narrows the bounds of `roots` in doubles. Calling it again goes on from where it stopped.
+    pub(crate) fn approximate(&mut self, roots: &[StateId], effort: Effort) {
+        let Some(horizon) = &self.horizon else {
+            return unbounded::approximate(
+                &self.game,
+                &self.open,
+                roots,
+                &mut self.values,
+                effort,
+                self.context,
+            );
+        };
+        if roots.iter().any(|root| self.open[root.index()]) {
+            for side in Side::BOTH {
+                let bounds = horizon.approximate(&self.game, side, self.context);
+                for state in (0..bounds.len()).filter(|&state| self.open[state]) {
+                    self.values.side_mut(side)[state] = bounds[state];
+                }
+            }
+        }
+    }
+
+    /// Whether a smaller precision makes [`Self::approximate`] any better.
+    pub(crate) fn is_iterative(&self) -> bool {
+        self.horizon.is_none()
+    }
+
+    /// Tries to find the exact values of `roots`, within a budget.
+    pub(crate) fn solve_exactly(&mut self, roots: &[StateId]) {
+        if roots.is_empty() {
+            return;
+        }
+        let mut budget = Budget(EXACT_STEPS.0 + EXACT_STEPS.1 * self.game.words.len() as u64);
+        let found = match &self.horizon {
+            Some(horizon) => {
+                let values = horizon
+                    .exact(&self.game, roots, &mut budget)
+                    .unwrap_or_default();
+                roots.iter().copied().zip(values).collect()
+            }
+            None => unbounded::exact(&self.game, &self.open, roots, &mut self.values, &mut budget),
+        };
+        for (state, value) in found {
+            let [lower, upper] = enclose(&value);
+            self.values.set(state, (lower, upper.min(self.range.1)));
+            self.exact.insert(state, value);
+        }
+    }
+
+    /// The lower and the upper bound.
+    pub(crate) fn bounds(&self, state: StateId) -> (f64, f64) {
+        self.values.get(state)
+    }
+
+    pub(crate) fn exact(&self, state: StateId) -> Option<&Number> {
+        self.exact.get(&state)
+    }
+
+    /// Two numbers that the value lies strictly between, unless graph analysis has found it.
+    pub(crate) fn strictly_between(&self, state: StateId) -> Option<(f64, f64)> {
+        self.open[state.index()].then_some(self.range)
+    }
+
+    /// For an unbounded query, choices that guarantee the scheduler's bound in every state.
+    pub(crate) fn policy(&self) -> Vec<ChoiceId> {
+        let choice = |state: StateId| match (&self.plain, self.values.policy[state.index()]) {
+            (Some((plain, finite)), choice) if !self.game.is_terminal(state) => {
+                original_choice(plain, finite, state, choice)
+            }
+            (_, choice) => choice,
+        };
+        self.game.states().map(choice).collect()
+    }
+}
