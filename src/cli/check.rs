@@ -125,12 +125,12 @@ impl Args {
                 error.help("a property goes after --prop, and the value of a constant after -c")
             );
         }
-        let given = |text: &String| {
-            as_file(text).map_or_else(|| Ok(Text::new("--prop", text)), Properties::text_of)
-        };
+        let read = |path: &Path| Properties::text_of(path, context);
+        let given =
+            |text: &String| as_file(text).map_or_else(|| Ok(Text::new("--prop", text)), read);
         let texts = self
             .property_file()
-            .map(Properties::text_of)
+            .map(read)
             .into_iter()
             .chain(self.prop.iter().map(given));
         let mut properties = Properties::from_texts(texts.collect::<Result<Vec<_>>>()?, context)?;

@@ -87,9 +87,17 @@ fn share_out(
         (Some(format), [Some(_), Some(_)]) => [Some(format); 2],
         (format, _) => told.map(|own| own.or(format)),
     };
+    let is_program = [0, 1].map(|side| {
+        let sniffed = || {
+            paths[side]
+                .is_file()
+                .then(|| Format::of_input(paths[side], context).ok())?
+        };
+        formats[side].or_else(sniffed) == Some(Format::Prism)
+    });
     for (side, share) in shares.iter_mut().enumerate() {
         share.format = formats[side];
-        if formats[side] != Some(Format::Prism) && formats[1 - side] == Some(Format::Prism) {
+        if !is_program[side] && is_program[1 - side] {
             share.constants.clear();
         }
     }

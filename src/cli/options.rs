@@ -59,7 +59,7 @@ pub(super) struct ModelArgs {
     /// Drop the states of an explicit model that no initial state reaches
     #[arg(long)]
     reachable: bool,
-    /// The input's format, if its extension does not tell: prism, drn, tra, umb, bmdp or ims
+    /// The input's format, if its extension does not tell: prism, drn, tra, pexp, umb, bmdp or ims
     #[arg(long, value_name = "FORMAT", value_parser = parsed::<Format>)]
     from: Option<Format>,
 }
@@ -224,7 +224,7 @@ pub(super) fn check_outputs(
     let mut taken: Vec<PathBuf> = inputs
         .iter()
         .flatten()
-        .filter_map(|path| identity(path))
+        .filter_map(|path| identity(&formats::input_file(path)))
         .collect();
     for &path in model
         .iter()
@@ -253,7 +253,7 @@ pub(super) struct Destination<'a> {
 
 impl<'a> Destination<'a> {
     pub(super) fn new(path: &'a Path, format: Option<Format>) -> Result<Self> {
-        let format = format.map_or_else(|| Format::of_path(path), Ok)?;
+        let format = format.map_or_else(|| Format::of_output(path), Ok)?;
         // The store's writer takes only paths.
         let is_stream = is_standard_output(path) && format != Format::Store;
         Ok(Self {

@@ -23,8 +23,8 @@ use std::path::Path;
 
 pub use format::Format;
 pub(crate) use io::is_standard_stream;
+pub(crate) use io::read_source;
 use io::{Compression, Input, Staged};
-pub(crate) use io::{read_source, read_text};
 pub(crate) use losses::preflight;
 pub(crate) use tra::input_file;
 

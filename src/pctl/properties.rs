@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::grammar;
 use super::syntax::{Item, Sheet};
 use crate::error::{Error, Result};
-use crate::formats::read_text;
+use crate::formats::read_source;
 use crate::system::Context;
 use crate::text::Text;
 
@@ -31,11 +31,14 @@ impl Properties {
 
     /// Reads a property file.
     pub fn read(path: impl AsRef<Path>, context: &Context) -> Result<Self> {
-        Self::from_texts([Self::text_of(path.as_ref())?], context)
+        Self::from_texts([Self::text_of(path.as_ref(), context)?], context)
     }
 
-    pub(crate) fn text_of(path: &Path) -> Result<Arc<Text>> {
-        Ok(Text::new(path.display().to_string(), read_text(path)?))
+    pub(crate) fn text_of(path: &Path, context: &Context) -> Result<Arc<Text>> {
+        Ok(Text::new(
+            path.display().to_string(),
+            read_source(path, context)?,
+        ))
     }
 
     /// The texts share their declarations.

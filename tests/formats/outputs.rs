@@ -114,3 +114,25 @@ fn a_drawing_shows_states_choices_and_intervals() {
         assert!(drawing.contains(line), "{line} is not in {drawing}");
     }
 }
+
+#[test]
+fn the_shorthand_for_a_family_guards_its_files_too() {
+    let scratch = Scratch::with_samples();
+    let before = scratch.get("courier.tra");
+    let refusal = scratch.run("reduce courier.all -o courier.tra").err;
+    assert!(refusal.contains("would overwrite an input"), "{refusal}");
+    assert_eq!(scratch.get("courier.tra"), before);
+}
+
+#[test]
+fn a_text_file_is_bmdp_as_an_output_and_may_be_a_program_as_an_input() {
+    let scratch = Scratch::with_samples();
+    scratch.succeed("convert courier.bmdp -o q.txt");
+    scratch.succeed("compare courier.bmdp q.txt");
+    scratch.put(
+        "m.txt",
+        "mdp const int N; module m s : [0..N]; [] true -> (s'=min(s+1,N)); endmodule",
+    );
+    scratch.succeed("convert m.txt -c N=3 -o m.drn");
+    scratch.succeed("compare m.txt m.drn -c N=3");
+}

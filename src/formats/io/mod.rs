@@ -13,7 +13,7 @@ pub(super) use cursor::Cursor;
 pub(super) use input::{Input, Position, decode};
 pub(super) use lines::Lines;
 pub(super) use output::{Sink, Staged, push_integer, write_states};
-pub(crate) use text::{read_source, read_text};
+pub(crate) use text::read_source;
 
 /// Whether the path stands for standard input or output.
 pub(crate) fn is_standard_stream(path: &Path) -> bool {

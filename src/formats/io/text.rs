@@ -14,12 +14,8 @@ const LONGEST: u64 = 1 << 30;
 /// Decoding can triple a text, and it is copied on its way to the parser.
 const COPIES: u64 = 8;
 
-/// The text, with lines that end in `\n`, for a caller that has no memory limit.
-pub(crate) fn read_text(path: &Path) -> Result<String> {
-    read_bytes(path, u64::MAX).map(|bytes| decode_text(&bytes))
-}
-
-/// As [`read_text`], within the memory limit, and with a warning if a name may be garbled.
+/// The text, with lines that end in `\n`, within the memory limit, and with a warning if a name may
+/// be garbled.
 pub(crate) fn read_source(path: &Path, context: &Context) -> Result<String> {
     let bytes = read_bytes(path, context.memory_limit())?;
     if let Some((line, name)) = first_legacy_name(&bytes) {

@@ -97,7 +97,7 @@ impl Preflight {
         let file = input
             .property_file
             .as_deref()
-            .map(Properties::text_of)
+            .map(|path| Properties::text_of(path, &self.context))
             .transpose()?;
         let inline = input
             .options
