@@ -1,9 +1,10 @@
 //! Gives each distinct slice a dense index. The hash only finds candidates; slices are compared whole.
 
-use std::hash::{BuildHasher, Hash, Hasher};
+use std::hash::{Hash, Hasher};
 
 use foldhash::fast::FixedState;
 use hashbrown::HashTable;
+use indexmap::set::{IndexSet, Slice};
 
 /// A hash map whose iteration order is the same in every run.
 pub(crate) type Map<K, V> = hashbrown::HashMap<K, V, FixedState>;
@@ -174,55 +175,36 @@ impl<T: Copy + Eq + Hash, V: Copy> Memo<T, V> {
     }
 }
 
-/// Distinct owned values, numbered in order of arrival.
+/// Distinct owned values, numbered in order of arrival with the 32-bit indices that ids are made of.
 #[derive(Clone)]
-pub(crate) struct Pool<T> {
-    values: Vec<T>,
-    indices: HashTable<u32>,
-}
+pub(crate) struct Pool<T>(IndexSet<T, FixedState>);
 
 impl<T> Default for Pool<T> {
     fn default() -> Self {
-        Self {
-            values: Vec::new(),
-            indices: HashTable::new(),
-        }
+        Self(IndexSet::default())
     }
 }
 
 impl<T: Eq + Hash> Pool<T> {
-    /// Keeps the given numbering, even of repeated values; interning finds any one of those.
-    pub(crate) fn from_rows(values: Vec<T>) -> Self {
-        let hash = |&index: &u32| FixedState::default().hash_one(&values[index as usize]);
-        let mut indices = HashTable::with_capacity(values.len());
-        for index in 0..values.len() as u32 {
-            let same = |&other: &u32| values[other as usize] == values[index as usize];
-            indices.entry(hash(&index), same, hash).or_insert(index);
-        }
-        Self { values, indices }
+    /// A pool whose first indices are those of `values`, which must be distinct.
+    pub(crate) fn starting_with<const N: usize>(values: [T; N]) -> Self {
+        Self(values.into_iter().collect())
     }
 
     pub(crate) fn intern(&mut self, value: T) -> u32 {
-        let hash = |value: &T| FixedState::default().hash_one(value);
-        let values = &mut self.values;
-        let entry = self.indices.entry(
-            hash(&value),
-            |&index| values[index as usize] == value,
-            |&index| hash(&values[index as usize]),
-        );
-        let index = *entry.or_insert(values.len() as u32).get();
-        if index as usize == values.len() {
-            values.push(value);
-        }
-        index
+        self.0.insert_full(value).0 as u32
     }
 
     #[inline]
     pub(crate) fn get(&self, index: u32) -> &T {
-        &self.values[index as usize]
+        &self.0[index as usize]
     }
 
-    pub(crate) fn values(&self) -> &[T] {
-        &self.values
+    pub(crate) fn values(&self) -> &Slice<T> {
+        self.0.as_slice()
+    }
+
+    pub(crate) fn into_values(self) -> Vec<T> {
+        self.0.into_iter().collect()
     }
 }

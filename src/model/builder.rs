@@ -86,8 +86,8 @@ impl ModelBuilder {
             .flat_map(|c| &c.intervals);
         Ok(writer.finish(Header {
             intervals: intervals.any(|interval| interval.lo != interval.hi),
-            labels: labels.values().to_vec(),
-            rewards: structures.values().to_vec(),
+            labels: labels.into_values(),
+            rewards: structures.into_values(),
             ..Header::default()
         }))
     }

@@ -2,8 +2,10 @@
 //!
 //! Threads fill the tables in any order, so no output may depend on the value of an id.
 
+use std::hash::Hash;
+
 use crate::id::id_type;
-use crate::intern::{Interner, Pool};
+use crate::intern::{Interner, Map};
 use crate::number::{Bounds, Int, Number};
 
 id_type! {
@@ -58,26 +60,48 @@ pub(crate) struct Tag {
     pub rewards: RewardsId,
 }
 
+/// Rows as a plain slice, for the hot loops. Unlike in a set they may repeat, since dropping a label
+/// or a reward makes rows equal whose ids the states still hold.
+#[derive(Clone)]
+struct Numbered<T> {
+    rows: Vec<T>,
+    ids: Map<T, u32>,
+}
+
+impl<T: Clone + Eq + Hash> Numbered<T> {
+    fn new(rows: Vec<T>) -> Self {
+        let ids = rows.iter().cloned().zip(0..).collect();
+        Self { rows, ids }
+    }
+
+    fn intern(&mut self, row: T) -> u32 {
+        *self.ids.entry(row).or_insert_with_key(|row| {
+            self.rows.push(row.clone());
+            self.rows.len() as u32 - 1
+        })
+    }
+}
+
 /// Rows are only ever added, so an id stays valid.
 #[derive(Clone)]
 pub(crate) struct Tables {
-    actions: Pool<String>,
+    actions: Numbered<String>,
     /// For each reward up to the last that is not zero: limb count and sign, numerator, denominator.
     rewards: Interner<u64>,
     bounds: Interner<u64>,
-    patterns: Pool<Pattern>,
-    tags: Pool<Tag>,
+    patterns: Numbered<Pattern>,
+    tags: Numbered<Tag>,
     words: Vec<u64>,
 }
 
 impl Default for Tables {
     fn default() -> Self {
         let mut tables = Self {
-            actions: Pool::default(),
+            actions: Numbered::new(Vec::new()),
             rewards: Interner::default(),
             bounds: Interner::default(),
-            patterns: Pool::default(),
-            tags: Pool::default(),
+            patterns: Numbered::new(Vec::new()),
+            tags: Numbered::new(Vec::new()),
             words: Vec::new(),
         };
         tables.add_action("");
@@ -145,11 +169,11 @@ impl Tables {
     }
 
     pub(crate) fn action(&self, id: ActionId) -> &str {
-        self.actions.get(id.0)
+        &self.actions.rows[id.index()]
     }
 
     pub(crate) fn actions(&self) -> &[String] {
-        self.actions.values()
+        &self.actions.rows
     }
 
     /// The first `count` rewards of a vector.
@@ -196,25 +220,25 @@ impl Tables {
 
     #[inline]
     pub(crate) fn pattern(&self, id: PatternId) -> Pattern {
-        *self.patterns.get(id.0)
+        self.patterns.rows[id.index()]
     }
 
     pub(crate) fn patterns(&self) -> &[Pattern] {
-        self.patterns.values()
+        &self.patterns.rows
     }
 
     #[inline]
     pub(crate) fn tag(&self, id: TagId) -> &Tag {
-        self.tags.get(id.0)
+        &self.tags.rows[id.index()]
     }
 
     pub(crate) fn tags(&self) -> &[Tag] {
-        self.tags.values()
+        &self.tags.rows
     }
 
     /// Gives every pattern and tag a new value under its old id; equal rows may then repeat.
     pub(super) fn replace_rows(&mut self, patterns: Vec<Pattern>, tags: Vec<Tag>) {
-        self.patterns = Pool::from_rows(patterns);
-        self.tags = Pool::from_rows(tags);
+        self.patterns = Numbered::new(patterns);
+        self.tags = Numbered::new(tags);
     }
 }

@@ -92,7 +92,7 @@ fn weigh(
     guard: Dd,
 ) -> Run<(Dd, Vec<Weighing>)> {
     // A case is an earlier case and the leaf of one more weight; case 1 is the guard itself.
-    let mut chains = Pool::from_rows(vec![(0, 0), (0, 1)]);
+    let mut chains = Pool::starting_with([(0, 0), (0, 1)]);
     let mut cases = guard;
     for weight in command.weights() {
         let values = translator.translate(diagrams, weight)?;

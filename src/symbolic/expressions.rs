@@ -28,7 +28,7 @@ pub(super) struct Translator<'a> {
 
 impl<'a> Translator<'a> {
     pub(super) fn new(encoding: &'a Encoding<'a>) -> Self {
-        let values = Pool::from_rows(vec![Some(Value::Small(0)), Some(Value::Small(1)), None]);
+        let values = Pool::starting_with([Some(Value::Small(0)), Some(Value::Small(1)), None]);
         Self {
             encoding,
             values,

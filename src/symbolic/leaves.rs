@@ -12,7 +12,7 @@ pub(super) struct Weights(Pool<Interval>);
 
 impl Weights {
     pub(super) fn new() -> Self {
-        Self(Pool::from_rows(vec![Interval::ZERO, Interval::ONE]))
+        Self(Pool::starting_with([Interval::ZERO, Interval::ONE]))
     }
 
     pub(super) fn intern(&mut self, weight: Interval) -> u32 {

@@ -53,7 +53,7 @@ impl<'a, 'p> SlotBuilder<'a, 'p> {
         weights: &'a mut Weights,
         reachable: Dd,
     ) -> Self {
-        let tallies = Pool::from_rows(vec![Tally::default()]);
+        let tallies = Pool::starting_with([Tally::default()]);
         Self {
             program,
             commands,

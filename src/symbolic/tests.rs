@@ -7,8 +7,8 @@ use super::{order, refine};
 use crate::budget::Budget;
 use crate::checkpoint::Checkpoints;
 use crate::model::Size;
-use crate::source::{Body, LoadOptions, Source};
 use crate::system::Context;
+use crate::text::Text;
 
 /// A wide variable, whose commands are encoded again each time that its window grows.
 const WIDE: &str = "mdp module m x : [0..1000000]; b : bool;
@@ -18,10 +18,9 @@ const WIDE: &str = "mdp module m x : [0..1000000]; b : bool;
 /// while exploring and while refining.
 fn lump(text: &str, forced: bool) -> ((Size, Vec<u8>, Vec<bool>), [usize; 2]) {
     let context = Context::for_tests();
-    let source = Source::parse(text, &LoadOptions::default(), &context).unwrap();
-    let Body::Program(program) = &source.body else {
-        panic!("a source text gives a program")
-    };
+    let program = &crate::prism::parse(&Text::new("model", text), &[])
+        .unwrap()
+        .program;
     let bits = order::bits_in_order(program);
     let job = |diagrams: &mut Diagrams<'_>| {
         diagrams.forced_collections = forced.then_some(0);

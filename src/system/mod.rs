@@ -3,6 +3,7 @@
 mod buffer;
 mod ceiling;
 mod context;
+mod failure;
 pub(crate) mod machine;
 mod output;
 mod shortage;

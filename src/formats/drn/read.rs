@@ -304,7 +304,7 @@ impl Reader<'_> {
             sort_states(&mut self.model.store, &self.ids, self.input, context)?;
         }
         let mut header = self.preamble.header;
-        header.labels = self.labels.values().to_vec();
+        header.labels = self.labels.into_values();
         let ignore =
             |why: String| context.warn(&format!("{}: {why}; all are ignored", self.input.name()));
         match self.valuations {

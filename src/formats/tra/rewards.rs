@@ -62,7 +62,7 @@ impl<'a> RewardFiles<'a> {
         parallel: &'a [Record],
         context: &'a Context,
     ) -> Self {
-        let values = Pool::from_rows(vec![Number::ZERO]);
+        let values = Pool::starting_with([Number::ZERO]);
         let parallel = if kind == ModelKind::Dtmc {
             parallel
         } else {

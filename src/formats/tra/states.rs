@@ -54,7 +54,7 @@ pub(super) fn read_labels(input: &Input, store: &mut StoreWriter) -> Result<Vec<
             }
         };
     }
-    Ok(names.values().to_vec())
+    Ok(names.into_values())
 }
 
 /// Storm lists the names between `#DECLARATION` and `#END`, and then each state with its names.
@@ -108,7 +108,7 @@ fn declared_names(input: &Input, lines: &mut Lines<'_>) -> Result<Vec<String>> {
             }
         }
         if line.eat("#END") {
-            return Ok(names.values().to_vec());
+            return Ok(names.into_values());
         }
     }
     Err(input.error("`#DECLARATION` has no `#END`"))

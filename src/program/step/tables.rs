@@ -46,7 +46,7 @@ impl Default for SharedTables {
     fn default() -> Self {
         Self {
             tables: Tables::default(),
-            weights: Pool::from_rows(vec![Bounds::certain()]),
+            weights: Pool::starting_with([Bounds::certain()]),
             repairs: Map::default(),
         }
     }
