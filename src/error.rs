@@ -16,6 +16,8 @@ pub enum ErrorKind {
     Input,
     /// Memory, disk space or an index range ran out.
     Resource,
+    /// The caller asked for the job to stop.
+    Cancelled,
 }
 
 /// A failure that names its cause and, when it comes from a text, its place.
@@ -62,6 +64,11 @@ impl Place {
 }
 
 impl Error {
+    #[cold]
+    pub(crate) fn cancelled() -> Self {
+        Self::new(ErrorKind::Cancelled, "the job was cancelled".into())
+    }
+
     /// The advice on a variable that keeps taking new values.
     pub(crate) const BOUND_IT: &str =
         "bound that variable with a guard, since the model may be infinite";

@@ -74,4 +74,4 @@ pub use partition::Partition;
 pub use polytope::ShapeStatistics;
 pub use reduce::{ReduceOptions, Reduction, Report, reduce};
 pub use source::{LoadOptions, Source};
-pub use system::{Context, Event, Resources};
+pub use system::{Cancellation, Context, Event, Resources};

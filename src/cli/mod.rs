@@ -106,7 +106,7 @@ pub fn main() -> ExitCode {
         console::tell(&error.to_string());
         match error.kind() {
             ErrorKind::Input => Status::BadInput,
-            ErrorKind::Resource => Status::Exhausted,
+            ErrorKind::Resource | ErrorKind::Cancelled => Status::Exhausted,
         }
     });
     ExitCode::from(status as u8)

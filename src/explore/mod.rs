@@ -157,6 +157,7 @@ fn search<const W: usize>(
             context.progress("exploring", next + count, "states");
         }
         next += count;
+        context.go_on()?;
         growth.observe(&visited.states, visited.len(), context);
         report(writer.words.len())?;
     }

@@ -76,7 +76,7 @@ impl Memory {
         };
         match error.kind() {
             ErrorKind::Resource => error.or_else("try --engine symbolic"),
-            ErrorKind::Input => Error::resource(error.message())
+            ErrorKind::Input | ErrorKind::Cancelled => Error::resource(error.message())
                 .help("give --work-dir a folder that can be written"),
         }
     }

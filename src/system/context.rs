@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Memory, Shortage};
+use super::{Cancellation, Memory, Shortage};
 use crate::error::{Error, Result};
 
 /// Enough for the deepest expression and the tallest diagram that the stated limits allow.
@@ -59,6 +59,7 @@ pub struct Context {
     shortage: Shortage,
     resources: Resources,
     listener: Arc<Listener>,
+    cancellation: Cancellation,
 }
 
 impl Context {
@@ -101,6 +102,7 @@ impl Context {
             shortage,
             resources: resources.clone(),
             listener: Arc::new(|_| {}),
+            cancellation: Cancellation::default(),
         })
     }
 
@@ -109,6 +111,28 @@ impl Context {
     pub fn with_listener(mut self, listener: impl Fn(Event<'_>) + Send + Sync + 'static) -> Self {
         self.listener = Arc::new(listener);
         self
+    }
+
+    /// Lets `cancellation` end the jobs that run in the returned context.
+    #[must_use]
+    pub fn with_cancellation(mut self, cancellation: &Cancellation) -> Self {
+        self.cancellation = cancellation.clone();
+        self
+    }
+
+    /// For loops that cannot fail: they stop early, and their caller asks [`Self::go_on`].
+    #[inline]
+    pub(crate) fn is_cancelled(&self) -> bool {
+        self.cancellation.is_cancelled()
+    }
+
+    /// Fails if the job was cancelled. Every long loop asks, many times a second.
+    #[inline]
+    pub(crate) fn go_on(&self) -> Result<()> {
+        if self.is_cancelled() {
+            return Err(Error::cancelled());
+        }
+        Ok(())
     }
 
     /// The same resources without a listener, for work whose warnings will come again.

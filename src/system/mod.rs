@@ -1,6 +1,7 @@
 //! What the algorithms need from the machine: memory, threads, files and a way to report.
 
 mod buffer;
+mod cancel;
 mod ceiling;
 mod context;
 mod failure;
@@ -10,6 +11,7 @@ mod shortage;
 pub(crate) mod workers;
 
 pub(crate) use buffer::{Buffer, Memory};
+pub use cancel::Cancellation;
 pub(crate) use ceiling::{LEAST_CEILING, watch_memory};
 pub use context::{Context, Event, Resources};
 pub(crate) use machine::parse_bytes;
