@@ -1,15 +1,27 @@
-//! The engines, and the choice between them.
-
-use std::fmt;
-use std::str::FromStr;
+//! The engines by name.
 
 use serde::Serialize;
+use strum::{Display, EnumString, VariantArray, VariantNames};
 
-use crate::error::{Error, Result};
+use crate::error::Error;
 
 /// How the states of a PRISM program are held. A listed model always takes the sparse engine.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    Hash,
+    Serialize,
+    Display,
+    EnumString,
+    VariantArray,
+    VariantNames,
+)]
 #[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase", parse_err_ty = Error, parse_err_fn = unknown)]
 #[non_exhaustive]
 pub enum Engine {
     /// Whichever promises to be faster on the model.
@@ -21,29 +33,10 @@ pub enum Engine {
     Symbolic,
 }
 
-impl Engine {
-    const ALL: [Self; 3] = [Self::Auto, Self::Sparse, Self::Symbolic];
-
-    fn name(self) -> &'static str {
-        match self {
-            Self::Auto => "auto",
-            Self::Sparse => "sparse",
-            Self::Symbolic => "symbolic",
-        }
-    }
-}
-
-impl fmt::Display for Engine {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.name())
-    }
-}
-
-impl FromStr for Engine {
-    type Err = Error;
-
-    fn from_str(name: &str) -> Result<Self> {
-        let found = Self::ALL.into_iter().find(|engine| engine.name() == name);
-        found.ok_or_else(|| Error::unknown("engine", name, Self::ALL.map(Self::name)))
-    }
+fn unknown(name: &str) -> Error {
+    Error::unknown(
+        "engine",
+        name,
+        <Engine as VariantNames>::VARIANTS.iter().copied(),
+    )
 }

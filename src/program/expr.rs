@@ -64,12 +64,12 @@ impl Expr {
         }
     }
 
-    /// The operands of a disjunction, or the expression itself.
-    pub(crate) fn disjuncts(&self) -> &[Self] {
-        if let Self::Or(operands) = self {
-            operands
-        } else {
-            std::slice::from_ref(self)
+    /// The operands of a disjunction, or the expression itself. It is left whole if it can fail:
+    /// taken apart, one operand's fault could not be excused by another that holds.
+    pub(crate) fn independent_disjuncts(&self) -> &[Self] {
+        match self {
+            Self::Or(operands) if !self.can_fail() => operands,
+            _ => std::slice::from_ref(self),
         }
     }
 

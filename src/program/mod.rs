@@ -256,6 +256,13 @@ impl Program {
         Ok((intervals, repairs))
     }
 
+    /// The value of an expression in a reachable state.
+    #[inline]
+    pub(crate) fn evaluate(&self, located: &Located, state: &[u64]) -> Result<Value> {
+        let outcome = located.expr.evaluate(self.layout(), state);
+        outcome.map_err(|fault| self.fault_error(&located.site, fault, state))
+    }
+
     /// The error for a fault of the expression at `site` in a reachable `state`.
     #[cold]
     pub(crate) fn fault_error(&self, site: &Site, fault: impl Display, state: &[u64]) -> Error {

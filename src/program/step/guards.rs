@@ -4,54 +4,35 @@
 //! says which conditions survive the conjuncts that read only that window. A state's conditions are
 //! the intersection over all windows, less those whose remaining conjuncts fail.
 
-use crate::model::{Layout, VariableId};
+use super::window::{Window, windows};
+use crate::model::Layout;
 use crate::program::{Expr, Fault};
 use crate::system::workers::ones;
 
-const WINDOW_BITS: u32 = 10;
-
-/// Adjacent bits of one word of a packed state.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Window {
-    word: usize,
-    shift: u32,
-    mask: u64,
+/// The positions of the conditions that hold in a state.
+pub(super) struct Holding {
+    words: Vec<u64>,
 }
 
-impl Window {
-    /// The smallest window over ascending `variables`, if there is one small enough to tabulate.
-    pub(super) fn around(variables: &[VariableId], layout: &Layout) -> Option<Self> {
-        let mut fields = variables
-            .iter()
-            .map(|&id| layout.field(id))
-            .filter(|field| field.bits > 0);
-        let first = fields.next()?;
-        let last = fields.next_back().unwrap_or(first);
-        let bits = (first.word == last.word).then(|| first.shift + first.bits - last.shift)?;
-        (bits <= WINDOW_BITS).then(|| Self {
-            word: last.word,
-            shift: last.shift,
-            mask: (1 << bits) - 1,
-        })
-    }
-
+impl Holding {
+    /// The first position in `from..end`.
     #[inline]
-    pub(super) fn read(self, state: &[u64]) -> usize {
-        (state[self.word] >> self.shift & self.mask) as usize
+    pub(super) fn next(&self, mut from: usize, end: usize) -> Option<usize> {
+        while from < end {
+            let word = self.words[from / 64] >> (from % 64);
+            if word != 0 {
+                return Some(from + word.trailing_zeros() as usize).filter(|&member| member < end);
+            }
+            from = (from | 63) + 1;
+        }
+        None
     }
 
-    /// `value` at each setting of the window, on states that are zero elsewhere.
-    pub(super) fn tabulate<T>(self, layout: &Layout, mut value: impl FnMut(&[u64]) -> T) -> Vec<T> {
-        let mut state = vec![0; layout.width()];
-        let at = |bits: u64| {
-            state[self.word] = bits << self.shift;
-            value(&state)
-        };
-        (0..=self.mask).map(at).collect()
-    }
-
-    fn includes(self, inner: Self) -> bool {
-        self.word == inner.word && (inner.mask << inner.shift) & !(self.mask << self.shift) == 0
+    /// The positions in `range`, ascending.
+    #[inline]
+    pub(super) fn within(&self, range: &std::ops::Range<usize>) -> impl Iterator<Item = usize> {
+        let (mut from, end) = (range.start, range.end);
+        std::iter::from_fn(move || self.next(from, end).inspect(|position| from = position + 1))
     }
 }
 
@@ -65,77 +46,65 @@ pub(super) struct Guards {
     rest: Vec<Expr>,
 }
 
-/// Cuts the state greedily into windows.
-fn windows(layout: &Layout) -> Vec<Window> {
-    let ids: Vec<VariableId> = layout
-        .ids()
-        .filter(|&id| layout.field(id).bits > 0)
-        .collect();
-    let (mut windows, mut rest) = (Vec::new(), &ids[..]);
-    while !rest.is_empty() {
-        let fitting: Vec<Window> = (1..=rest.len())
-            .map_while(|count| Window::around(&rest[..count], layout))
-            .collect();
-        windows.extend(fitting.last());
-        rest = &rest[fitting.len().max(1)..];
-    }
-    windows
-}
-
 impl Guards {
     pub(super) fn new(conditions: &[&Expr], layout: &Layout) -> Self {
         let words = conditions.len().div_ceil(64);
-        let mut tables: Vec<(Window, Vec<u64>)> = windows(layout)
-            .into_iter()
-            .map(|window| (window, Vec::new()))
-            .collect();
-        let (mut possible, mut unsettled, mut rest) = (vec![0; words], vec![0; words], Vec::new());
+        let mut guards = Self {
+            tables: windows(layout)
+                .into_iter()
+                .map(|window| (window, Vec::new()))
+                .collect(),
+            possible: vec![0; words],
+            unsettled: vec![0; words],
+            rest: Vec::new(),
+        };
+
         for (position, condition) in conditions.iter().enumerate() {
-            let (word, bit) = (position / 64, 1 << (position % 64));
-            possible[word] |= bit;
-            let mut remaining = Vec::new();
-            for conjunct in condition.conjuncts() {
-                let inner = Window::around(&Expr::support([conjunct]), layout);
-                let home = inner.and_then(|inner| {
-                    Some((
-                        inner,
-                        tables.iter_mut().find(|(outer, _)| outer.includes(inner))?,
-                    ))
-                });
-                let Some((inner, (outer, table))) = home else {
-                    remaining.push(conjunct.clone());
-                    continue;
-                };
-                let truth = inner.tabulate(layout, |state| conjunct.holds(layout, state));
-                table.resize((outer.mask as usize + 1) * words, u64::MAX);
-                for (value, set) in table.chunks_exact_mut(words).enumerate() {
-                    if truth[value >> (inner.shift - outer.shift) & inner.mask as usize]
-                        == Ok(false)
-                    {
-                        set[word] &= !bit;
-                    }
-                }
-                if truth.iter().any(Result::is_err) {
-                    remaining.push(conjunct.clone());
-                }
-            }
-            remaining.retain(|conjunct| !conjunct.constant().is_some_and(|value| value.is_true()));
-            if !remaining.is_empty() {
-                unsettled[word] |= bit;
-            }
-            rest.push(<[Expr; 1]>::try_from(remaining).map_or_else(Expr::And, |[only]| only));
+            let conjuncts = condition.conjuncts().iter();
+            let remaining: Vec<Expr> = conjuncts
+                .filter(|conjunct| !guards.tabulate(position, conjunct, layout))
+                .cloned()
+                .collect();
+            guards.possible[position / 64] |= 1 << (position % 64);
+            guards.unsettled[position / 64] |= u64::from(!remaining.is_empty()) << (position % 64);
+            guards
+                .rest
+                .push(<[Expr; 1]>::try_from(remaining).map_or_else(Expr::And, |[only]| only));
         }
-        tables.retain(|(_, table)| !table.is_empty());
-        Self {
-            tables,
-            possible,
-            unsettled,
-            rest,
-        }
+
+        guards.tables.retain(|(_, table)| !table.is_empty());
+        guards
     }
 
-    pub(super) fn empty_set(&self) -> Vec<u64> {
-        vec![0; self.possible.len()]
+    /// Enters a conjunct into the table of its window, and says whether that settles it.
+    fn tabulate(&mut self, position: usize, conjunct: &Expr, layout: &Layout) -> bool {
+        let Some(inner) = Window::around(&Expr::support([conjunct]), layout) else {
+            return conjunct.constant().is_some_and(|value| value.is_true());
+        };
+        let Some((outer, table)) = self
+            .tables
+            .iter_mut()
+            .find(|(outer, _)| outer.includes(inner))
+        else {
+            return false;
+        };
+
+        let truth = inner.tabulate(layout, |state| conjunct.holds(layout, state));
+        let words = self.possible.len();
+        table.resize(outer.settings() * words, u64::MAX);
+        for (setting, set) in table.chunks_exact_mut(words).enumerate() {
+            if truth[outer.narrow(setting, inner)] == Ok(false) {
+                set[position / 64] &= !(1 << (position % 64));
+            }
+        }
+        // A fault counts only in a state where no other conjunct is false.
+        truth.iter().all(Result::is_ok)
+    }
+
+    pub(super) fn empty_set(&self) -> Holding {
+        Holding {
+            words: vec![0; self.possible.len()],
+        }
     }
 
     /// Fills `holding` with the conditions that hold; a fault comes with its condition's position.
@@ -144,36 +113,21 @@ impl Guards {
         &self,
         layout: &Layout,
         state: &[u64],
-        holding: &mut [u64],
+        holding: &mut Holding,
     ) -> Result<(), (usize, Fault)> {
         let words = self.possible.len();
-        for (word, slot) in holding.iter_mut().enumerate() {
-            let lookup = |set, (window, table): &(Window, Vec<u64>)| {
-                set & table[window.read(state) * words + word]
-            };
-            let mut set = self.tables.iter().fold(self.possible[word], lookup);
+        for (word, slot) in holding.words.iter_mut().enumerate() {
+            let mut set = self.possible[word];
+            for (window, table) in &self.tables {
+                set &= table[window.read(state) * words + word];
+            }
             for bit in ones(set & self.unsettled[word]) {
                 let position = word * 64 + bit;
-                let holds = self.rest[position]
-                    .holds(layout, state)
-                    .map_err(|fault| (position, fault))?;
-                set ^= u64::from(!holds) << bit;
+                let holds = self.rest[position].holds(layout, state);
+                set ^= u64::from(!holds.map_err(|fault| (position, fault))?) << bit;
             }
             *slot = set;
         }
         Ok(())
     }
-}
-
-/// The first member of a bit set in `from..end`.
-#[inline]
-pub(super) fn next_member(set: &[u64], mut from: usize, end: usize) -> Option<usize> {
-    while from < end {
-        let word = set[from / 64] >> (from % 64);
-        if word != 0 {
-            return Some(from + word.trailing_zeros() as usize).filter(|&member| member < end);
-        }
-        from = (from | 63) + 1;
-    }
-    None
 }

@@ -3,8 +3,13 @@
 
 mod expander;
 mod guards;
+mod observer;
 mod plan;
+mod recipe;
+mod rule;
+mod scales;
 mod tables;
+mod window;
 
 pub(crate) use expander::{Expander, Expansion};
 pub(crate) use plan::StepPlan;

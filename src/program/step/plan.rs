@@ -6,52 +6,32 @@
 use std::ops::Range;
 use std::sync::Mutex;
 
-use super::guards::{Guards, Window};
-use super::tables::{Findings, SharedTables, Weighed};
-use crate::model::{ActionId, Field, LabelId, PatternId, RewardsId, Tables, VariableId};
+use super::guards::Guards;
+use super::rule::Rule;
+use super::tables::{Findings, SharedTables};
+use crate::intern::Map;
+use crate::model::{ActionId, LabelId, PatternId, RewardsId, Tables};
 use crate::program::{CommandId, Expr, Located, Program, RewardItem, Value};
 use crate::system::workers::lock;
 use crate::text::Site;
 
-/// An assignment whose value depends on the state.
-pub(super) struct Computed<'p> {
-    pub variable: VariableId,
-    pub field: Field,
-    pub value: &'p Located,
-    /// The stored value for each setting of a window; `u16::MAX` where it must be evaluated.
-    pub table: Option<(Window, Vec<u16>)>,
-}
+/// Consecutive positions of conditions.
+pub(super) type Positions = Range<usize>;
 
-#[derive(Default)]
-pub(super) struct Update<'p> {
-    /// For a word of the state: the bits to keep and the bits to set.
-    pub constant: Vec<(usize, u64, u64)>,
-    pub computed: Vec<Computed<'p>>,
-}
-
-pub(super) struct Rule<'p> {
-    /// One for each branch.
-    pub updates: Vec<Update<'p>>,
-    /// Known unless the weights read the state, or are faulty or repaired, which counts only on use.
-    pub weighed: Option<Weighed>,
-    /// The bits of the state that the weights read.
-    pub weight_bits: Vec<u64>,
-}
-
+/// An item of a reward structure.
 pub(super) struct Earning<'p> {
     pub structure: usize,
-    pub position: usize,
     pub item: &'p RewardItem,
     /// A guard that can fail is evaluated only where the item would apply.
     pub deferred: bool,
 }
 
+/// A synchronisation.
 pub(super) struct Move {
     pub action: ActionId,
-    /// The positions of each part's commands.
-    pub parts: Vec<Range<usize>>,
-    /// Indices into [`StepPlan::earnings`].
-    pub earnings: Range<usize>,
+    /// The commands of each part.
+    pub parts: Vec<Positions>,
+    pub earnings: Positions,
     /// The pattern with one target and no reward.
     pub certain: PatternId,
 }
@@ -59,119 +39,157 @@ pub(super) struct Move {
 pub(crate) struct StepPlan<'p> {
     pub(super) program: &'p Program,
     pub(super) guards: Guards,
-    pub(super) sites: Vec<&'p Site>,
-    /// The command at each position that has one.
-    pub(super) commands: Vec<CommandId>,
-    /// The index in `moves` for each leading position.
-    pub(super) leaders: Vec<u32>,
+    pub(super) index: Index<'p>,
     pub(super) moves: Vec<Move>,
+    /// One for each command of the program.
     pub(super) rules: Vec<Rule<'p>>,
-    /// The label at each position from `commands.len()` on.
-    pub(super) labels: Vec<LabelId>,
     pub(super) deadlock: Option<LabelId>,
-    /// Sorted by action, with the state rewards first.
-    pub(super) earnings: Vec<Earning<'p>>,
-    pub(super) state_earnings: Range<usize>,
+    pub(super) state_earnings: Positions,
     pub(super) self_loop: PatternId,
     pub(super) shared: Mutex<SharedTables>,
 }
 
+/// What stands at each position.
+#[derive(Default)]
+pub(super) struct Index<'p> {
+    conditions: Vec<&'p Expr>,
+    pub sites: Vec<&'p Site>,
+    /// For each leading position, the index of its move.
+    pub leaders: Vec<u32>,
+    pub commands: Vec<CommandId>,
+    labels: Vec<LabelId>,
+    earnings: Vec<Earning<'p>>,
+}
+
 static ALWAYS: Expr = Expr::Constant(Value::Small(1));
 
-impl<'p> StepPlan<'p> {
-    pub(crate) fn new(program: &'p Program) -> Self {
-        let mut shared = SharedTables::default();
-        let (mut commands, mut leaders) = (Vec::new(), Vec::new());
-        let mut parts: Vec<Vec<Range<usize>>> = vec![Vec::new(); program.synchronisations.len()];
-        for leading in [true, false] {
-            for (index, synchronisation) in program.synchronisations.iter().enumerate() {
-                let (first, others) = synchronisation.parts.split_at(1);
-                for part in if leading { first } else { others } {
-                    parts[index].push(commands.len()..commands.len() + part.len());
-                    commands.extend(part);
-                }
-                if leading {
-                    leaders.resize(commands.len(), index as u32);
-                }
-            }
+impl<'p> Index<'p> {
+    fn push(&mut self, condition: &'p Expr, site: &'p Site) {
+        self.conditions.push(condition);
+        self.sites.push(site);
+    }
+
+    fn add_part(&mut self, part: &[CommandId], program: &'p Program) -> Positions {
+        let start = self.commands.len();
+        self.commands.extend(part);
+        for &id in part {
+            let guard = &program.command(id).guard;
+            self.push(&guard.expr, &guard.site);
         }
-        let guard = |&id: &CommandId| {
-            (
-                &program.command(id).guard.expr,
-                &program.command(id).guard.site,
-            )
-        };
-        let mut conditions: Vec<(&Expr, &Site)> = commands.iter().map(guard).collect();
-        let mut labels = Vec::new();
+        start..self.commands.len()
+    }
+
+    /// The positions of each synchronisation's parts.
+    fn add_commands(&mut self, program: &'p Program) -> Vec<Vec<Positions>> {
+        let mut all = Vec::new();
+        for (way, index) in program.synchronisations.iter().zip(0..) {
+            all.push(vec![self.add_part(&way.parts[0], program)]);
+            self.leaders.resize(self.commands.len(), index);
+        }
+        for (way, parts) in program.synchronisations.iter().zip(&mut all) {
+            parts.extend(
+                way.parts[1..]
+                    .iter()
+                    .map(|part| self.add_part(part, program)),
+            );
+        }
+        all
+    }
+
+    /// Each disjunct gets a position, so that the guards' tables can settle it.
+    fn add_labels(&mut self, program: &'p Program) {
         for (index, label) in program.labels.iter().enumerate() {
             let Some(Located { expr, site }) = label else {
                 continue;
             };
-            // Taken apart, a disjunct's fault could not be excused by another that holds.
-            for disjunct in if expr.can_fail() {
-                std::slice::from_ref(expr)
-            } else {
-                expr.disjuncts()
-            } {
-                conditions.push((disjunct, site));
-                labels.push(LabelId::at(index));
+            for disjunct in expr.independent_disjuncts() {
+                self.push(disjunct, site);
+                self.labels.push(LabelId::at(index));
             }
         }
+    }
+
+    /// The positions of the items of each action, and under `None` those of states.
+    fn add_earnings(&mut self, program: &'p Program) -> Map<Option<&'p str>, Positions> {
         let mut earnings = Vec::new();
         for (structure, items) in program.rewards.iter().enumerate() {
-            for item in items {
-                let deferred = item.guard.expr.can_fail();
-                earnings.push(Earning {
-                    structure,
-                    position: conditions.len(),
-                    item,
-                    deferred,
-                });
-                conditions.push((
-                    if deferred { &ALWAYS } else { &item.guard.expr },
-                    &item.guard.site,
-                ));
-            }
+            earnings.extend(items.iter().map(|item| Earning {
+                structure,
+                item,
+                deferred: item.guard.expr.can_fail(),
+            }));
         }
         earnings.sort_by_key(|earning| earning.item.action.as_deref());
-        let earnings_of = |action: Option<&str>| {
-            earnings.partition_point(|e| e.item.action.as_deref() < action)
-                ..earnings.partition_point(|e| e.item.action.as_deref() <= action)
-        };
-        let moves = program
-            .synchronisations
-            .iter()
-            .zip(parts)
-            .map(|(synchronisation, parts)| {
-                let action = shared.tables.add_action(&synchronisation.action);
-                let certain = shared.tables.add_certain(action, RewardsId::ZERO);
-                Move {
-                    action,
-                    parts,
-                    earnings: earnings_of(Some(&synchronisation.action)),
-                    certain,
-                }
+
+        let mut positions = Map::default();
+        for earning in &earnings {
+            let (guard, next) = (&earning.item.guard, self.conditions.len());
+            positions
+                .entry(earning.item.action.as_deref())
+                .or_insert(next..next)
+                .end += 1;
+            self.push(
+                if earning.deferred {
+                    &ALWAYS
+                } else {
+                    &guard.expr
+                },
+                &guard.site,
+            );
+        }
+        self.earnings = earnings;
+        positions
+    }
+
+    #[inline]
+    pub(super) fn label_positions(&self) -> Positions {
+        self.commands.len()..self.commands.len() + self.labels.len()
+    }
+
+    #[inline]
+    pub(super) fn label(&self, position: usize) -> LabelId {
+        self.labels[position - self.commands.len()]
+    }
+
+    #[inline]
+    pub(super) fn earning(&self, position: usize) -> &Earning<'p> {
+        &self.earnings[position - self.label_positions().end]
+    }
+}
+
+impl<'p> StepPlan<'p> {
+    pub(crate) fn new(program: &'p Program) -> Self {
+        let mut index = Index::default();
+        let parts = index.add_commands(program);
+        index.add_labels(program);
+        let earnings = index.add_earnings(program);
+        let earnings_of = |action| earnings.get(&action).cloned().unwrap_or_default();
+
+        let mut shared = SharedTables::default();
+        let mut moves = Vec::new();
+        for (way, parts) in program.synchronisations.iter().zip(parts) {
+            let action = shared.tables.add_action(&way.action);
+            moves.push(Move {
+                action,
+                parts,
+                earnings: earnings_of(Some(way.action.as_str())),
+                certain: shared.tables.add_certain(action, RewardsId::ZERO),
             });
-        let moves = moves.collect();
-        let (conditions, sites): (Vec<&Expr>, _) = conditions.into_iter().unzip();
+        }
+
+        let rules = program
+            .commands
+            .iter()
+            .map(|command| Rule::new(program, command, &mut shared));
+        let deadlock = program.labels.iter().position(Option::is_none);
         Self {
             program,
-            guards: Guards::new(&conditions, program.layout()),
-            sites,
-            commands,
-            leaders,
+            guards: Guards::new(&index.conditions, program.layout()),
+            index,
             moves,
-            rules: (0..program.commands.len())
-                .map(|id| Rule::new(program, CommandId::at(id), &mut shared))
-                .collect(),
-            labels,
-            deadlock: program
-                .labels
-                .iter()
-                .position(Option::is_none)
-                .map(LabelId::at),
+            rules: rules.collect(),
+            deadlock: deadlock.map(LabelId::at),
             state_earnings: earnings_of(None),
-            earnings,
             self_loop: shared.tables.add_certain(ActionId::NONE, RewardsId::ZERO),
             shared: Mutex::new(shared),
         }
@@ -181,72 +199,5 @@ impl<'p> StepPlan<'p> {
     pub(crate) fn finish(&self) -> (Tables, Findings) {
         let mut shared = lock(&self.shared);
         (std::mem::take(&mut shared.tables), shared.findings())
-    }
-}
-
-impl<'p> Rule<'p> {
-    fn new(program: &'p Program, id: CommandId, shared: &mut SharedTables) -> Self {
-        let (command, layout) = (program.command(id), program.layout());
-        let mut weight_bits = vec![0; layout.width()];
-        for field in Expr::support(command.weights())
-            .into_iter()
-            .map(|id| layout.field(id))
-        {
-            weight_bits[field.word] |= field.mask << field.shift;
-        }
-        let constants: Option<Vec<Value>> = command
-            .weights()
-            .map(|weight| weight.constant().cloned())
-            .collect();
-        let intervals = constants
-            .and_then(|values| program.weigh(&values).ok())
-            .filter(|(_, repairs)| repairs.values == 0);
-        Self {
-            updates: command
-                .branches
-                .iter()
-                .map(|branch| Update::new(program, &branch.assignments))
-                .collect(),
-            weighed: intervals.map(|(intervals, _)| shared.weighed(&intervals)),
-            weight_bits,
-        }
-    }
-}
-
-impl<'p> Update<'p> {
-    fn new(program: &'p Program, assignments: &'p [(VariableId, Located)]) -> Self {
-        let (mut update, layout) = (Self::default(), program.layout());
-        for &(variable, ref value) in assignments {
-            let field = layout.field(variable);
-            let stored = |value: &Value| layout.variable(variable).stored(value.small()?);
-            let Some(bits) = value.expr.constant().and_then(stored) else {
-                let entry = |state: &[u64]| {
-                    u16::try_from(stored(&value.expr.evaluate(layout, state).ok()?)?).ok()
-                };
-                let table = Window::around(&Expr::support([&value.expr]), layout).map(|window| {
-                    (
-                        window,
-                        window.tabulate(layout, |state| entry(state).unwrap_or(u16::MAX)),
-                    )
-                });
-                update.computed.push(Computed {
-                    variable,
-                    field,
-                    value,
-                    table,
-                });
-                continue;
-            };
-            let (keep, set) = (!(field.mask << field.shift), bits << field.shift);
-            match update
-                .constant
-                .iter_mut()
-                .find(|(word, ..)| *word == field.word)
-            {
-                Some(entry) => *entry = (field.word, entry.1 & keep, entry.2 | set),
-                None => update.constant.push((field.word, keep, set)),
-            }
-        }
-        update
     }
 }

@@ -71,10 +71,7 @@ impl SharedTables {
         findings
     }
 
-    /// The pattern that a recipe describes.
-    ///
-    /// A recipe lists one alternative, or all that a DTMC averages. Each is its action, its rewards,
-    /// a count, and that many weights to multiply; the last weights vary slowest. `places` is empty,
+    /// The pattern that the words of a [`Recipe`](super::recipe::Recipe) describe. `places` is empty,
     /// or gives for each resulting branch the distinct successor that it leads to.
     pub(super) fn pattern(
         &mut self,

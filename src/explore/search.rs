@@ -1,0 +1,247 @@
+//! Breadth-first search from the initial states, streamed into the store.
+//!
+//! Two batches of states are under way. One thread numbers the successors of the earlier batch in
+//! order, so ids are those of a plain sequential search. Meanwhile all threads write the rows of the
+//! batch before it, and expand the next in its place.
+
+use std::cell::RefCell;
+
+use rayon::prelude::*;
+use thread_local::ThreadLocal;
+
+use super::batch::{Batch, CHUNK_SUCCESSORS, Chunk, Share};
+use super::growth::Growth;
+use super::visited::{Visited, hash_state};
+use crate::error::{Error, Result};
+use crate::model::{Model, StoreWriter};
+use crate::program::Program;
+use crate::program::step::{Expander, Findings, StepPlan};
+use crate::system::Context;
+
+/// With fewer successors than this, waking another thread costs more than it saves.
+const PARALLEL_SUCCESSORS: usize = 256;
+const CHUNKS_PER_THREAD: usize = 16;
+/// Enough chunks to even out the threads' shares of a small batch.
+const SMALL_CHUNKS_PER_THREAD: usize = 6;
+/// From this many threads on, numbering would hold them up, so they weed out known states for it.
+const THREADS_FOR_LOOKUP: usize = 4;
+/// The states between two signs of life, unless they are wide.
+const PROGRESS_STATES: usize = 1 << 14;
+
+/// Is told the words stored so far, and says whether to go on.
+pub(super) type Watch<'a> = dyn FnMut(usize) -> Result<bool> + 'a;
+
+/// The states that are expanded next.
+#[derive(Clone, Copy)]
+struct Portion {
+    states: usize,
+    states_per_chunk: usize,
+}
+
+/// What one thread works with, kept off its neighbours' cache lines.
+#[repr(align(128))]
+struct Worker<'a> {
+    expander: Expander<'a>,
+    seen: Vec<u32>,
+}
+
+pub(super) struct Search<'a, const W: usize> {
+    program: &'a Program,
+    plan: &'a StepPlan<'a>,
+    context: &'a Context,
+    workers: ThreadLocal<RefCell<Worker<'a>>>,
+    visited: Visited<W>,
+    writer: StoreWriter,
+    /// The batch whose successors are to be numbered.
+    expanded: Batch,
+    /// The batch whose rows are to be written.
+    numbered: Batch,
+    /// A copy of the states that are being expanded, because numbering may move the visited ones.
+    queue: Vec<u64>,
+    initial_states: usize,
+    /// The first state that is not expanded.
+    next: usize,
+    /// The successors of a state in the last batch, on average.
+    fan_out: usize,
+    first_deadlock: Option<usize>,
+}
+
+impl<'a, const W: usize> Search<'a, W> {
+    pub(super) fn new(
+        program: &'a Program,
+        plan: &'a StepPlan<'a>,
+        context: &'a Context,
+    ) -> Result<Self> {
+        Ok(Self {
+            program,
+            plan,
+            context,
+            workers: ThreadLocal::new(),
+            visited: Visited::new(program.layout().width(), context)?,
+            writer: StoreWriter::new(context)?,
+            expanded: Batch::default(),
+            numbered: Batch::default(),
+            queue: Vec::new(),
+            initial_states: 0,
+            next: 0,
+            fan_out: CHUNK_SUCCESSORS,
+            first_deadlock: None,
+        })
+    }
+
+    /// `None` if `go_on` said no.
+    pub(super) fn run(
+        mut self,
+        go_on: &mut Watch<'_>,
+        growth: &mut Growth<'_>,
+    ) -> Result<Option<(Model, Findings)>> {
+        if !self.visit_initial_states(go_on)? {
+            return Ok(None);
+        }
+        while self.writer.state_count() < self.visited.len() {
+            let portion = self.portion();
+            self.overlap_stages(portion)?;
+            self.advance(portion.states);
+
+            growth.observe(&self.visited.states, self.visited.len(), self.context);
+            if !go_on(self.writer.words.len())? {
+                return Ok(None);
+            }
+        }
+        Ok(Some(self.finish()))
+    }
+
+    /// There may be too many to list, so `go_on` is asked here too. Says whether it always agreed.
+    fn visit_initial_states(&mut self, go_on: &mut Watch<'_>) -> Result<bool> {
+        let mut agreed = true;
+        let listed = self.program.for_each_initial_state(|state| {
+            // Each state will take at least two words.
+            agreed = go_on(2 * self.visited.len())?;
+            if !agreed {
+                return Err(Error::cancelled());
+            }
+            self.visited.reserve(1, self.context)?;
+            self.visited.insert(state, hash_state(state)).map(drop)
+        });
+        self.initial_states = self.visited.len();
+        if agreed {
+            listed.map(|()| true)
+        } else {
+            Ok(false)
+        }
+    }
+
+    fn portion(&self) -> Portion {
+        let (queued, threads) = (self.visited.len() - self.next, self.context.threads());
+        let largest_chunk = (CHUNK_SUCCESSORS / self.fan_out).max(1);
+        if threads == 1 || queued * self.fan_out < 2 * PARALLEL_SUCCESSORS {
+            return Portion {
+                states: queued.min(largest_chunk * CHUNKS_PER_THREAD),
+                states_per_chunk: largest_chunk,
+            };
+        }
+
+        // Half of the frontier is left for the other batch, so that there is always something to expand.
+        let half = (queued + self.expanded.state_count()).div_ceil(2);
+        let states = queued
+            .min(half)
+            .min(largest_chunk * CHUNKS_PER_THREAD * threads);
+        let worthwhile = states * self.fan_out / PARALLEL_SUCCESSORS;
+        let chunks = worthwhile.clamp(1, SMALL_CHUNKS_PER_THREAD * threads);
+        Portion {
+            states,
+            states_per_chunk: states.div_ceil(chunks).min(largest_chunk),
+        }
+    }
+
+    /// Numbers one batch, while the other is written and then refilled from the `portion`.
+    fn overlap_stages(&mut self, portion: Portion) -> Result<()> {
+        let Portion {
+            states,
+            states_per_chunk,
+        } = portion;
+        let (width, context) = (self.program.layout().width(), self.context);
+        self.visited.states[self.next * width..][..states * width].clone_into(&mut self.queue);
+        let (chunks, shares) = self
+            .numbered
+            .reuse(states.div_ceil(states_per_chunk), &mut self.writer)?;
+
+        let refill = |(index, (chunk, share)): (usize, (&mut Chunk, Share<'_>))| {
+            chunk.write(share);
+            chunk.expansion.clear();
+
+            let new_worker = || {
+                RefCell::new(Worker {
+                    expander: Expander::new(self.plan),
+                    seen: Vec::new(),
+                })
+            };
+            let Worker { expander, seen } = &mut *self.workers.get_or(new_worker).borrow_mut();
+            for position in index * states_per_chunk..states.min((index + 1) * states_per_chunk) {
+                let state = &self.queue[position * width..][..width];
+                let initial = self.next + position < self.initial_states;
+                expander.expand::<W>(state, initial, &mut chunk.expansion)?;
+            }
+            chunk.find_distinct::<W>(width, seen);
+            Ok(())
+        };
+        let mut number = || self.expanded.number(&mut self.visited, width, context);
+
+        if chunks.len() <= 1 {
+            number()?;
+            return chunks
+                .iter_mut()
+                .zip(shares)
+                .enumerate()
+                .try_for_each(refill);
+        }
+        // Reducing in order reports the error of the first state that has one.
+        let tasks = chunks
+            .par_iter_mut()
+            .zip(shares)
+            .enumerate()
+            .with_max_len(1);
+        let (numbering, refilling) =
+            rayon::join(number, || tasks.map(refill).reduce(|| Ok(()), Result::and));
+        numbering.and(refilling)?;
+
+        if context.threads() >= THREADS_FOR_LOOKUP {
+            chunks
+                .par_iter_mut()
+                .for_each(|chunk| chunk.weed_out_known(&self.visited, width));
+        }
+        Ok(())
+    }
+
+    /// Lets the batches trade places, after `states` more were expanded.
+    fn advance(&mut self, states: usize) {
+        std::mem::swap(&mut self.expanded, &mut self.numbered);
+        let (first, end) = (self.next, self.next + states);
+        self.next = end;
+
+        if self.first_deadlock.is_none() {
+            self.first_deadlock = self
+                .expanded
+                .first_deadlock()
+                .map(|position| first + position);
+        }
+        if states > 0 {
+            self.fan_out = self.expanded.successor_count().div_ceil(states);
+        }
+        if first / PROGRESS_STATES != end / PROGRESS_STATES
+            || states * self.fan_out > CHUNK_SUCCESSORS
+        {
+            self.context.progress("exploring", end, "states");
+        }
+    }
+
+    fn finish(mut self) -> (Model, Findings) {
+        let (tables, mut findings) = self.plan.finish();
+        let describe = |state| self.program.layout().describe(self.visited.state(state));
+        findings.deadlock = self.first_deadlock.map(describe);
+
+        self.writer.tables = tables;
+        self.writer.valuations = self.visited.states;
+        (self.writer.finish(self.program.header.clone()), findings)
+    }
+}
