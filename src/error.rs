@@ -23,6 +23,18 @@ pub enum ErrorKind {
 /// A failure that names its cause and, when it comes from a text, its place.
 ///
 /// `Display` gives the whole diagnostic, with source excerpt and advice.
+///
+/// ```
+/// use imdpmin::{Context, LoadOptions, Resources, Source};
+///
+/// let context = Context::new(&Resources::default())?;
+/// let text = "mdp module m\nstep : bool;\n[] stop -> true; endmodule";
+/// let error = Source::parse(text, &LoadOptions::default(), &context).unwrap_err();
+/// let place = error.place().unwrap();
+/// assert_eq!((place.line(), place.column()), (3, 4));
+/// assert_eq!(error.advice(), Some("did you mean `step`?"));
+/// # Ok::<(), imdpmin::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct Error(Box<Details>);
 
@@ -36,9 +48,10 @@ struct Details {
 
 /// A marked stretch of one line of a text.
 #[derive(Clone, Debug)]
-pub(crate) struct Place {
+pub struct Place {
     file: String,
     line: usize,
+    column: usize,
     excerpt: String,
     marked: Range<usize>,
 }
@@ -57,9 +70,25 @@ impl Place {
         Self {
             file: file.to_owned(),
             line,
+            column: text[..start].chars().count() + 1,
             excerpt: text[from..to].to_owned(),
             marked: start - from..end - from,
         }
+    }
+
+    /// The path of the file, or a name for a text that came from elsewhere.
+    pub fn file(&self) -> &str {
+        &self.file
+    }
+
+    /// The line, counted from 1.
+    pub fn line(&self) -> usize {
+        self.line
+    }
+
+    /// The first marked character of the line, counted from 1.
+    pub fn column(&self) -> usize {
+        self.column
     }
 }
 
@@ -82,13 +111,15 @@ impl Error {
         }))
     }
 
+    /// An error of the kind [`ErrorKind::Input`].
     #[cold]
-    pub(crate) fn input(message: impl Into<String>) -> Self {
+    pub fn input(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Input, message.into())
     }
 
+    /// An error of the kind [`ErrorKind::Resource`].
     #[cold]
-    pub(crate) fn resource(message: impl Into<String>) -> Self {
+    pub fn resource(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Resource, message.into())
     }
 
@@ -105,7 +136,8 @@ impl Error {
         self
     }
 
-    pub(crate) fn help(mut self, advice: impl Into<String>) -> Self {
+    /// Sets what to do about the error, which [`Self::advice`] gives back.
+    pub fn help(mut self, advice: impl Into<String>) -> Self {
         self.0.help = Some(advice.into());
         self
     }
@@ -167,6 +199,16 @@ impl Error {
     /// The cause alone, in one line.
     pub fn message(&self) -> &str {
         &self.0.message
+    }
+
+    /// What to do about it: the text that `Display` shows after `help:`.
+    pub fn advice(&self) -> Option<&str> {
+        self.0.help.as_deref()
+    }
+
+    /// Where the cause lies, if it is in a text.
+    pub fn place(&self) -> Option<&Place> {
+        self.0.place.as_ref()
     }
 }
 

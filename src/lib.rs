@@ -64,12 +64,12 @@ mod text;
 
 pub use compare::{Comparison, compare};
 pub use engine::Engine;
-pub use error::{Error, ErrorKind, Result};
-pub use formats::Format;
+pub use error::{Error, ErrorKind, Place, Result};
+pub use formats::{ArrayNumber, Format, ModelArrays, RewardArrays};
 pub use id::{BlockId, StateId};
 pub use mode::Mode;
-pub use model::{Choice, ChoiceBuilder, Count, Model, ModelBuilder, Size, StateBuilder};
-pub use number::{Interval, Number};
+pub use model::{Choice, ChoiceBuilder, Count, Model, ModelBuilder, Size, StateBuilder, Variable};
+pub use number::{Interval, Number, Repairs};
 pub use partition::Partition;
 pub use polytope::ShapeStatistics;
 pub use reduce::{ReduceOptions, Reduction, Report, reduce};

@@ -1,14 +1,28 @@
 //! The three equivalences, and the queries that each preserves.
 
-use std::fmt;
-use std::str::FromStr;
-
 use serde::{Deserialize, Serialize};
+use strum::{Display, EnumString, IntoStaticStr, VariantArray, VariantNames};
 
-use crate::error::{Error, Result};
+use crate::error::Error;
 
 /// How the scheduler and nature are assumed to play, which decides what may be merged.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    Hash,
+    Serialize,
+    Deserialize,
+    Display,
+    EnumString,
+    IntoStaticStr,
+    VariantArray,
+    VariantNames,
+)]
+#[strum(serialize_all = "lowercase", parse_err_ty = Error, parse_err_fn = unknown_mode)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Mode {
@@ -22,23 +36,21 @@ pub enum Mode {
 }
 
 impl Mode {
+    /// Every mode.
     pub(crate) const ALL: [Self; 3] = [Self::Cooperative, Self::Competitive, Self::Both];
 
-    pub(crate) fn name(self) -> &'static str {
-        match self {
-            Self::Cooperative => "cooperative",
-            Self::Competitive => "competitive",
-            Self::Both => "both",
-        }
+    /// The name that `--mode` takes.
+    pub fn name(self) -> &'static str {
+        self.into()
     }
 
     /// Whether a quotient in this mode answers every query that one in `other` answers.
-    pub(crate) fn covers(self, other: Self) -> bool {
+    pub fn covers(self, other: Self) -> bool {
         self == other || self == Self::Both
     }
 
     /// The queries that a quotient in this mode answers, as a phrase.
-    pub(crate) fn queries(self) -> &'static str {
+    pub fn queries(self) -> &'static str {
         match self {
             Self::Cooperative => "minmin and maxmax queries and P~p, but not maxmin or minmax",
             Self::Competitive => "maxmin and minmax queries, but not minmin, maxmax or P~p",
@@ -47,17 +59,6 @@ impl Mode {
     }
 }
 
-impl fmt::Display for Mode {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.name())
-    }
-}
-
-impl FromStr for Mode {
-    type Err = Error;
-
-    fn from_str(name: &str) -> Result<Self> {
-        let found = Self::ALL.into_iter().find(|mode| mode.name() == name);
-        found.ok_or_else(|| Error::unknown("mode", name, Self::ALL.map(Self::name)))
-    }
+fn unknown_mode(name: &str) -> Error {
+    Error::unknown("mode", name, Mode::ALL.map(Mode::name))
 }

@@ -9,7 +9,8 @@ use crate::error::{Error, Result};
 use crate::engine;
 use crate::formats::{self, Format};
 use crate::id::StateId;
-use crate::model::{Header, LabelId, Model, Section, Selection};
+use crate::mode::Mode;
+use crate::model::{Header, LabelId, Model, Section, Selection, Variable};
 use crate::number::{Leniency, Number, Repairs};
 use crate::prism::syntax::Node;
 use crate::prism::{self, Parsed, Parser, Scope};
@@ -240,6 +241,43 @@ impl Source {
         Ok(())
     }
 
+    /// The names of all labels, without `init`. No state of a program is explored for this.
+    ///
+    /// ```
+    /// use imdpmin::{Context, LoadOptions, Resources, Source, Variable};
+    ///
+    /// let context = Context::new(&Resources::default())?;
+    /// let text = r#"dtmc module m x : [0..9]; [] true -> (x'=9); endmodule label "top" = x=9;"#;
+    /// let source = Source::parse(text, &LoadOptions::default(), &context)?;
+    /// assert!(source.label_names().iter().any(|name| name == "top"));
+    /// assert_eq!(source.variables(), [Variable::integer("x", 0..=9)]);
+    /// assert_eq!(source.type_name(), "DTMC");
+    /// # Ok::<(), imdpmin::Error>(())
+    /// ```
+    pub fn label_names(&self) -> &[String] {
+        &self.header().labels
+    }
+
+    /// The names of the reward structures; an unnamed one has the empty name.
+    pub fn reward_names(&self) -> &[String] {
+        &self.header().rewards
+    }
+
+    /// The variables. A listed model has none unless its file gives valuations.
+    pub fn variables(&self) -> &[Variable] {
+        self.header().layout.variables()
+    }
+
+    /// The mode in which this model was reduced, if it is a quotient.
+    pub fn quotient_mode(&self) -> Option<Mode> {
+        self.header().quotient
+    }
+
+    /// The model type: `MDP`, `IMDP`, `DTMC` or `IDTMC`.
+    pub fn type_name(&self) -> &'static str {
+        self.header().type_name()
+    }
+
     pub(crate) fn header(&self) -> &Header {
         match &self.body {
             Body::Program(program) => &program.header,
@@ -386,7 +424,8 @@ impl Source {
         self.build_with_repairs(context).map(|(model, _)| model)
     }
 
-    pub(crate) fn build_with_repairs(&self, context: &Context) -> Result<(Model, Repairs)> {
+    /// As [`Self::build`], and says what was done to rounded numbers.
+    pub fn build_with_repairs(&self, context: &Context) -> Result<(Model, Repairs)> {
         match &self.body {
             Body::Listed { model, .. } => Ok((model.clone(), self.repairs)),
             Body::Program(program) => {

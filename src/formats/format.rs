@@ -1,49 +1,54 @@
 //! The file formats, and how a name or an extension picks one.
 
-use std::fmt;
 use std::path::Path;
-use std::str::FromStr;
+
+use strum::{Display, EnumMessage, EnumString, IntoStaticStr, VariantArray, VariantNames};
 
 use super::io::{Compression, is_standard_stream};
 use crate::error::{Error, Result};
 
 /// A file format for models.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+///
+/// It is parsed from any of its extensions but `txt`, in any case, and printed as the first.
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    Hash,
+    Display,
+    EnumMessage,
+    EnumString,
+    IntoStaticStr,
+    VariantArray,
+    VariantNames,
+)]
+#[strum(serialize_all = "lowercase", ascii_case_insensitive)]
+#[strum(parse_err_ty = Error, parse_err_fn = unknown_format)]
 #[non_exhaustive]
 pub enum Format {
     /// The PRISM language (`.prism`, `.nm`, `.pm`). Input only.
+    #[strum(to_string = "prism", serialize = "nm", serialize = "pm")]
     Prism,
     /// Storm's explicit text (`.drn`). It holds a whole model, with exact numbers.
     Drn,
     /// PRISM's explicit files (`.tra` and its siblings), or Storm's. Numbers are written as decimals.
+    #[strum(to_string = "tra", serialize = "all")]
     Tra,
     /// The unified Markov binary format (`.umb`). Numbers are written as doubles.
     Umb,
     /// The text of bmdp-tool and IntervalMDP.jl (`.bmdp`, `.txt`). It holds only transitions and one label.
     Bmdp,
     /// This crate's memory-mapped store (`.ims`). It holds a whole model, with exact numbers.
+    #[strum(to_string = "ims")]
     Store,
     /// A Graphviz drawing (`.dot`). Output only.
+    #[strum(to_string = "dot", serialize = "gv")]
     Dot,
     /// PRISM's explicit files as the sections of one (`.pexp`). Input only.
     Pexp,
 }
-
-/// Each is both an extension and a value of `--from` and `--to`. A format's first is its name.
-const NAMES: [(&str, Format); 12] = [
-    ("prism", Format::Prism),
-    ("nm", Format::Prism),
-    ("pm", Format::Prism),
-    ("drn", Format::Drn),
-    ("tra", Format::Tra),
-    ("all", Format::Tra),
-    ("pexp", Format::Pexp),
-    ("umb", Format::Umb),
-    ("bmdp", Format::Bmdp),
-    ("ims", Format::Store),
-    ("dot", Format::Dot),
-    ("gv", Format::Dot),
-];
 
 impl Format {
     /// The format that the extension stands for, in any case and before any `.gz` or `.xz`.
@@ -65,7 +70,7 @@ impl Format {
     }
 
     /// The format of a file to write. IntervalMDP.jl reads the bmdp format only from a `.txt`.
-    pub(crate) fn of_output(path: &Path) -> Result<Self> {
+    pub fn of_output(path: &Path) -> Result<Self> {
         let text = Compression::split(path)
             .0
             .extension()
@@ -78,26 +83,10 @@ impl Format {
     }
 }
 
-impl FromStr for Format {
-    type Err = Error;
-
-    fn from_str(name: &str) -> Result<Self> {
-        let found = NAMES
-            .iter()
-            .find(|(known, _)| known.eq_ignore_ascii_case(name));
-        found
-            .map(|&(_, format)| format)
-            .ok_or_else(|| Error::unknown("format", name, NAMES.map(|n| n.0)))
-    }
-}
-
-impl fmt::Display for Format {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        NAMES
-            .iter()
-            .find(|(_, format)| format == self)
-            .map_or(Ok(()), |(name, _)| f.pad(name))
-    }
+fn unknown_format(name: &str) -> Error {
+    let formats = <Format as VariantArray>::VARIANTS.iter();
+    let known = formats.flat_map(Format::get_serializations).copied();
+    Error::unknown("format", name, known)
 }
 
 #[cfg(test)]

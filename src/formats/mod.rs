@@ -1,5 +1,6 @@
 //! The files that other tools read and write. Each format has a module; the rest is shared.
 
+mod arrays;
 mod assembler;
 mod bmdp;
 mod dot;
@@ -21,6 +22,7 @@ mod valuations;
 use std::borrow::Cow;
 use std::path::Path;
 
+pub use arrays::{ArrayNumber, ModelArrays, RewardArrays};
 pub use format::Format;
 pub(crate) use io::is_standard_stream;
 pub(crate) use io::read_source;

@@ -19,7 +19,7 @@ const DISCRETE: [&[u8]; 6] = [
 
 impl Format {
     /// The format of a file to read: that of its extension, or else that of its text.
-    pub(crate) fn of_input(path: &Path, context: &Context) -> Result<Self> {
+    pub fn of_input(path: &Path, context: &Context) -> Result<Self> {
         let unknown = match Self::of_path(path) {
             Ok(format) => return Ok(format),
             Err(error) => error,

@@ -4,6 +4,7 @@
 //! valuations do. No variable crosses a word, and unused bits are zero.
 
 use std::fmt::Write;
+use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
@@ -14,16 +15,39 @@ id_type! {
     pub(crate) VariableId
 }
 
-/// A bounded integer or Boolean variable. Invariant: `low <= high`.
+/// A bounded integer or Boolean variable. In a model, `low <= high`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub(crate) struct Variable {
+#[non_exhaustive]
+pub struct Variable {
+    /// Its name.
     pub name: String,
+    /// Its least value.
     pub low: i64,
+    /// Its greatest value.
     pub high: i64,
+    /// Whether 0 and 1 stand for `false` and `true`.
     pub boolean: bool,
 }
 
 impl Variable {
+    /// An integer variable with the given values.
+    pub fn integer(name: impl Into<String>, range: RangeInclusive<i64>) -> Self {
+        Self {
+            name: name.into(),
+            low: *range.start(),
+            high: *range.end(),
+            boolean: false,
+        }
+    }
+
+    /// A Boolean variable.
+    pub fn boolean(name: impl Into<String>) -> Self {
+        Self {
+            boolean: true,
+            ..Self::integer(name, 0..=1)
+        }
+    }
+
     /// The largest stored value; values are stored less `low`.
     pub(crate) fn span(&self) -> u64 {
         self.high.abs_diff(self.low)
@@ -38,7 +62,7 @@ impl Variable {
     }
 
     /// The value as the PRISM language writes it.
-    pub(crate) fn show(&self, value: i64) -> String {
+    pub fn show(&self, value: i64) -> String {
         if self.boolean {
             (value != 0).to_string()
         } else {

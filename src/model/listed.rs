@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{LabelId, Layout, Pattern, PatternId, RewardsId, Section, Tables, Tag, TagId};
+use super::{
+    LabelId, Layout, Pattern, PatternId, RewardsId, Section, Tables, Tag, TagId, Variable,
+};
 use crate::error::{Error, Result};
 use crate::id::StateId;
 use crate::mode::Mode;
@@ -206,6 +208,16 @@ impl Model {
     /// The names of the reward structures; an unnamed one has the empty name.
     pub fn reward_names(&self) -> &[String] {
         &self.header.rewards
+    }
+
+    /// The variables, in the order of [`Self::valuation`].
+    pub fn variables(&self) -> &[Variable] {
+        self.header.layout.variables()
+    }
+
+    /// The model type: `MDP`, `IMDP`, `DTMC` or `IDTMC`.
+    pub fn type_name(&self) -> &'static str {
+        self.header.type_name()
     }
 
     /// The mode in which this model was reduced, if it is a quotient.

@@ -17,7 +17,8 @@ mod writer;
 
 pub use builder::{ChoiceBuilder, ModelBuilder, StateBuilder};
 pub(crate) use container::Section;
-pub(crate) use layout::{Field, Layout, Variable, VariableId};
+pub use layout::Variable;
+pub(crate) use layout::{Field, Layout, VariableId};
 pub use listed::{Choice, Model};
 pub(crate) use listed::{Header, ModelKind, RawChoice, Rows};
 pub(crate) use rewrite::Selection;

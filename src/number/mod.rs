@@ -8,4 +8,5 @@ mod repair;
 pub(crate) use bounds::{Bounds, Entry, Gap};
 pub(crate) use int::Int;
 pub use rational::{Interval, Number};
-pub(crate) use repair::{Leniency, Repairs};
+pub(crate) use repair::Leniency;
+pub use repair::Repairs;

@@ -5,7 +5,8 @@ use crate::error::{Error, Result};
 
 /// What was done to the rounded numbers of one input.
 #[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
-pub(crate) struct Repairs {
+#[non_exhaustive]
+pub struct Repairs {
     /// How many values are not taken literally.
     pub values: u64,
     /// The largest absolute change.
