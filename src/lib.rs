@@ -32,15 +32,22 @@
 //! # Ok::<(), imdpmin::Error>(())
 //! ```
 //!
+//! The other jobs are [`pctl`], [`compare()`], [`convert()`], [`Source::survey`] and [`sweep`].
+//!
 //! Option and result types are `#[non_exhaustive]`: start from `Default` and set fields.
+
+// So that `cli` can name the interface as any other crate would.
+extern crate self as imdpmin;
 
 mod budget;
 mod checkpoint;
 #[doc(hidden)]
 pub mod cli;
 mod compare;
+mod convert;
 mod engine;
 mod error;
+mod example;
 mod explore;
 mod formats;
 mod id;
@@ -52,19 +59,22 @@ mod partition;
 pub mod pctl;
 mod polytope;
 mod prism;
+pub mod process;
 mod program;
 mod reduce;
 mod refine;
 mod solver;
 mod source;
-mod sweep;
+pub mod sweep;
 mod symbolic;
 mod system;
 mod text;
 
 pub use compare::{Comparison, compare};
+pub use convert::{Conversion, Destination, check_outputs, convert};
 pub use engine::Engine;
 pub use error::{Error, ErrorKind, Place, Result};
+pub use example::Family;
 pub use formats::{ArrayNumber, Format, ModelArrays, RewardArrays};
 pub use id::{BlockId, StateId};
 pub use mode::Mode;
@@ -72,6 +82,6 @@ pub use model::{Choice, ChoiceBuilder, Count, Model, ModelBuilder, Size, StateBu
 pub use number::{Interval, Number, Repairs};
 pub use partition::Partition;
 pub use polytope::ShapeStatistics;
-pub use reduce::{ReduceOptions, Reduction, Report, reduce};
+pub use reduce::{ReduceOptions, Reduction, Report, Survey, Timings, reduce};
 pub use source::{LoadOptions, Source};
 pub use system::{Cancellation, Context, Event, Resources};

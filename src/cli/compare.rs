@@ -4,12 +4,9 @@ use std::path::{Path, PathBuf};
 
 use super::console::{self, listed};
 use super::options::{ModelArgs, ReductionArgs, ResourceArgs};
+use super::setup::Setup;
 use super::{Status, layout};
-use crate::compare::{Comparison, compare};
-use crate::error::{Error, Result};
-use crate::formats::Format;
-use crate::source::{LoadOptions, Source};
-use crate::system::Context;
+use imdpmin::{Comparison, Result, compare};
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -39,19 +36,11 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args) -> Result<Status> {
-    let (context, options) = (args.resources.context()?, args.reduction.options());
-    let paths = [&*args.a, &*args.b];
-    if paths == [Path::new("-"); 2] {
-        return Err(Error::input(
-            "only one of the models can come from standard input",
-        ));
-    }
-    let [first, second] = share_out(paths, &args.load.options()?, &context)?;
-    let sources = [
-        Source::open(paths[0], &first, &context)?,
-        Source::open(paths[1], &second, &context)?,
-    ];
-    let comparison = compare(&sources[0], &sources[1], &options, &context)?;
+    let setup = Setup::new(&args.resources, &args.load)?;
+    let (paths, options) = ([&*args.a, &*args.b], args.reduction.options());
+    let sources = setup.open_pair(paths)?;
+    let comparison = compare(&sources[0], &sources[1], &options, &setup.context)?;
+
     console::print(&if args.json {
         console::json(&comparison)
     } else {
@@ -60,76 +49,20 @@ pub(super) fn run(args: &Args) -> Result<Status> {
     if comparison.equivalent {
         return Ok(Status::Done);
     }
+
+    // A quotient differs from its original in any mode that it does not cover.
     for (path, source) in paths.iter().zip(&sources) {
         if let Some(mode) = source
-            .header()
-            .quotient
+            .quotient_mode()
             .filter(|mode| !mode.covers(options.mode))
         {
-            context.note(&format!(
+            console::note(&format!(
                 "{} is a {mode} quotient; audit it with --mode {mode}",
                 path.display()
             ));
         }
     }
     Ok(Status::Different)
-}
-
-/// Gives each model the options that it can take. One that neither can take is left to be refused.
-fn share_out(
-    paths: [&Path; 2],
-    options: &LoadOptions,
-    context: &Context,
-) -> Result<[LoadOptions; 2]> {
-    let mut shares = [options.clone(), options.clone()];
-    let told = paths.map(|path| Format::of_path(path).ok());
-    let formats = match (options.format, told) {
-        (Some(format), [Some(_), Some(_)]) => [Some(format); 2],
-        (format, _) => told.map(|own| own.or(format)),
-    };
-    let is_program = [0, 1].map(|side| {
-        let sniffed = || {
-            paths[side]
-                .is_file()
-                .then(|| Format::of_input(paths[side], context).ok())?
-        };
-        formats[side].or_else(sniffed) == Some(Format::Prism)
-    });
-    for (side, share) in shares.iter_mut().enumerate() {
-        share.format = formats[side];
-        if !is_program[side] && is_program[1 - side] {
-            share.constants.clear();
-        }
-    }
-    if options.widen.is_none() && options.added_labels.is_empty() {
-        return Ok(shares);
-    }
-    // A quotient already has its intervals and its added labels, which only reading it can tell.
-    let (quiet, mut headers) = (context.clone().with_listener(|_| {}), Vec::new());
-    for (path, share) in paths.iter().zip(&shares) {
-        let plain = LoadOptions {
-            widen: None,
-            added_labels: Vec::new(),
-            ..share.clone()
-        };
-        let source = path
-            .is_file()
-            .then(|| Source::open(path, &plain, &quiet))
-            .transpose()?;
-        headers.push(
-            source
-                .map(|source| source.header().clone())
-                .unwrap_or_default(),
-        );
-    }
-    for (side, share) in shares.iter_mut().enumerate() {
-        let (own, other) = (&headers[side], &headers[1 - side]);
-        share.widen.take_if(|_| own.intervals && !other.intervals);
-        share
-            .added_labels
-            .retain(|(name, _)| own.label(name).is_none() || other.label(name).is_some());
-    }
-    Ok(shares)
 }
 
 fn summary(comparison: &Comparison, [a, b]: [&Path; 2]) -> String {

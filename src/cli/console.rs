@@ -9,9 +9,8 @@ use std::time::{Duration, Instant};
 use indicatif::{HumanBytes, HumanCount, ProgressBar, ProgressStyle};
 use serde::Serialize;
 
-use crate::error::{Error, Result};
-use crate::reduce::Timings;
-use crate::system::{Event, machine};
+use imdpmin::process::{Shortage, peak_memory};
+use imdpmin::{Destination, Error, Event, Result, Timings};
 
 /// Quick work shows no progress.
 const QUIET: Duration = Duration::from_secs(1);
@@ -38,26 +37,34 @@ fn progress() -> MutexGuard<'static, Progress> {
 
 /// The listener of every command's context.
 pub(super) fn listen(event: Event<'_>) {
-    static TICKER: Once = Once::new();
     match event {
         Event::Warning(message) => tell(&format!("warning: {message}")),
-        Event::Note(message) => tell(&format!("note: {message}")),
+        Event::Note(message) => note(message),
         Event::Suspicion(finding) => {
             let finding = finding.map(str::to_owned);
             progress().suspicion = finding;
         }
-        Event::Progress { phase, count, unit } => {
-            progress().latest = Some((phase, count, unit));
-            // Without the thread there is no display, and the work goes on.
-            TICKER.call_once(|| {
-                drop(
-                    std::thread::Builder::new()
-                        .stack_size(256 << 10)
-                        .spawn(show_progress),
-                )
-            });
-        }
+        Event::Progress {
+            phase, count, unit, ..
+        } => advance(phase, count, unit),
+        #[allow(unreachable_patterns, reason = "needed outside the crate")]
+        _ => {}
     }
+}
+
+pub(super) fn note(message: &str) {
+    tell(&format!("note: {message}"));
+}
+
+/// Sets what the progress display shows.
+pub(super) fn advance(phase: &'static str, count: u64, unit: &'static str) {
+    static TICKER: Once = Once::new();
+    progress().latest = Some((phase, count, unit));
+    // Without the thread there is no display, and the work goes on.
+    TICKER.call_once(|| {
+        let ticker = std::thread::Builder::new().stack_size(256 << 10);
+        drop(ticker.spawn(show_progress));
+    });
 }
 
 fn show_progress() {
@@ -146,7 +153,7 @@ pub(super) fn last_words(cause: fmt::Arguments<'_>, advice: &str) {
         Some(finding) => writeln!(
             out,
             "; {finding}\n  = help: {}; or {advice}",
-            Error::BOUND_IT
+            Shortage::ADVICE_ON_GROWTH
         ),
         None => writeln!(out, "\n  = help: {advice}"),
     };
@@ -166,6 +173,16 @@ pub(super) fn print(text: &str) -> Result<()> {
     }
 }
 
+/// Prints a command's report, on standard error if its model went to standard output.
+pub(super) fn report(text: &str, destination: Option<&Destination<'_>>) -> Result<()> {
+    if !destination.is_some_and(Destination::is_standard_output) {
+        return print(text);
+    }
+    end_progress();
+    tell(text.trim_end());
+    Ok(())
+}
+
 /// `report`, a struct or map, as one line of JSON with `peak_memory_bytes` added.
 pub(super) fn json(report: &impl Serialize) -> String {
     #[derive(Serialize)]
@@ -176,7 +193,7 @@ pub(super) fn json(report: &impl Serialize) -> String {
     }
     let measured = Measured {
         report,
-        peak_memory_bytes: machine::peak_memory(),
+        peak_memory_bytes: peak_memory(),
     };
     serde_json::to_string(&measured).expect("reports are maps with string keys") + "\n"
 }
@@ -213,9 +230,6 @@ pub(super) fn cost(timings: &Timings) -> String {
         .iter()
         .map(|(name, time)| format!("{name} {:.2}", time.as_secs_f64()))
         .collect();
-    let (total, memory) = (
-        timings.total().as_secs_f64(),
-        HumanBytes(machine::peak_memory()),
-    );
+    let (total, memory) = (timings.total().as_secs_f64(), HumanBytes(peak_memory()));
     format!("{total:.2} s, {memory} at peak ({})", phases.join(", "))
 }

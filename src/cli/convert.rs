@@ -3,15 +3,11 @@
 use std::path::PathBuf;
 
 use super::console::{self, grouped};
-use super::options::{Destination, ModelArgs, ResourceArgs, check_outputs, parsed};
+use super::options::{ModelArgs, ResourceArgs, parsed};
+use super::setup::Setup;
 use super::{Status, layout};
-use crate::error::Result;
-use crate::formats::Format;
-use crate::model::Size;
-use crate::number::Repairs;
-use crate::reduce::Timings;
-use crate::source::Source;
-use crate::system::all_or_none;
+use imdpmin::process::all_or_none;
+use imdpmin::{Destination, Format, Result, Size, check_outputs, convert};
 
 #[derive(clap::Args)]
 #[command(
@@ -35,36 +31,20 @@ pub(super) struct Args {
     resources: ResourceArgs,
 }
 
-#[derive(serde::Serialize)]
-struct Conversion {
-    input: Size,
-    repairs: Repairs,
-    seconds: Timings,
-}
-
 pub(super) fn run(args: &Args) -> Result<Status> {
     let destination = Destination::new(&args.output, args.to)?;
-    check_outputs(&[Some(&args.model)], Some(&args.output), &[])?;
-    let context = args.resources.context()?;
-    let source = Source::open(&args.model, &args.load.options()?, &context)?;
-    destination.preflight(source.header(), &source, &context)?;
-    let mut seconds = Timings::after_loading(source.load_time);
-    let (model, repairs) = source.build_with_repairs(&context)?;
-    seconds.end("explore");
-    context.progress("writing", 0, "");
-    all_or_none(|| model.write_after_preflight(destination.path, destination.format, &context))?;
-    seconds.end("write");
-    let report = Conversion {
-        input: Size::of(&model),
-        repairs,
-        seconds,
-    };
+    check_outputs(&[&args.model], Some(&args.output), &[])?;
+
+    let setup = Setup::new(&args.resources, &args.load)?;
+    let source = setup.open(&args.model)?;
+    let report = all_or_none(|| convert(&source, &destination, &setup.context))?;
+
     let Size {
         states,
         choices,
         transitions,
         ..
-    } = &report.input;
+    } = &report.size;
     let text = match args.json {
         true => console::json(&report),
         false => layout::wrapped(&format!(
@@ -75,5 +55,5 @@ pub(super) fn run(args: &Args) -> Result<Status> {
             console::cost(&report.seconds)
         )),
     };
-    destination.report(&text).map(|()| Status::Done)
+    console::report(&text, Some(&destination)).map(|()| Status::Done)
 }

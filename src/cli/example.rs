@@ -1,8 +1,7 @@
 //! `imdpmin example`.
 
 use super::{Status, console};
-use crate::error::Result;
-use crate::sweep::Family;
+use imdpmin::{Family, Result};
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -51,15 +50,13 @@ pub(super) fn run(args: &Args) -> Result<Status> {
             collisions,
             send,
             clash,
-        } => Family::Csma.member(&[
+        } => Family::Csma.text(&[
             ("nodes", nodes),
             ("collisions", collisions),
             ("send", send),
             ("clash", clash),
         ]),
-        Member::Wsn { sensors, loss } => {
-            Family::Wsn.member(&[("sensors", sensors), ("loss", loss)])
-        }
+        Member::Wsn { sensors, loss } => Family::Wsn.text(&[("sensors", sensors), ("loss", loss)]),
     };
-    console::print(&example?.to_string()).map(|()| Status::Done)
+    console::print(&example?).map(|()| Status::Done)
 }

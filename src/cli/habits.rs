@@ -4,7 +4,7 @@ use std::ffi::{OsStr, OsString};
 use std::path::Path;
 
 use super::console;
-use crate::error::{Error, Result};
+use imdpmin::{Error, Result};
 
 /// What becomes of one of PRISM's switches.
 #[derive(Clone, Copy)]

@@ -2,18 +2,11 @@
 
 use std::path::PathBuf;
 
-use serde::Serialize;
-
 use super::console::{self, grouped, listed};
 use super::options::{EngineArgs, ModelArgs, ResourceArgs};
+use super::setup::Setup;
 use super::{Status, layout};
-use crate::engine::Engine;
-use crate::error::Result;
-use crate::mode::Mode;
-use crate::model::Size;
-use crate::number::Repairs;
-use crate::reduce::{Survey, Timings};
-use crate::source::Source;
+use imdpmin::{Result, Survey};
 
 #[derive(clap::Args)]
 #[command(
@@ -33,47 +26,11 @@ pub(super) struct Args {
     resources: ResourceArgs,
 }
 
-#[derive(Serialize)]
-struct Info<'a> {
-    input: Size,
-    r#type: &'static str,
-    /// Set when the model is a quotient.
-    mode: Option<Mode>,
-    variables: Vec<String>,
-    labels: &'a [String],
-    rewards: &'a [String],
-    engine: Engine,
-    repairs: Repairs,
-    seconds: Timings,
-}
-
 pub(super) fn run(args: &Args) -> Result<Status> {
-    let context = args.resources.context()?;
-    let source = Source::open(&args.model, &args.load.options()?, &context)?;
-    let mut seconds = Timings::after_loading(source.load_time);
-    let Survey {
-        size,
-        engine,
-        repairs,
-    } = source.survey(args.engine.engine, &context)?;
-    seconds.end("count");
-    let header = source.header();
-    let info = Info {
-        input: size,
-        r#type: header.type_name(),
-        mode: header.quotient,
-        variables: header
-            .layout
-            .variables()
-            .iter()
-            .map(|variable| variable.name.clone())
-            .collect(),
-        labels: &header.labels,
-        rewards: &header.rewards,
-        engine,
-        repairs,
-        seconds,
-    };
+    let setup = Setup::new(&args.resources, &args.load)?;
+    let info = setup
+        .open(&args.model)?
+        .survey(args.engine.engine, &setup.context)?;
     console::print(&if args.json {
         console::json(&info)
     } else {
@@ -82,28 +39,28 @@ pub(super) fn run(args: &Args) -> Result<Status> {
     Ok(Status::Done)
 }
 
-fn summary(info: &Info<'_>) -> String {
+fn summary(info: &Survey) -> String {
     let quotient = info
         .mode
         .map(|mode| format!(", a quotient in mode {mode}: it answers {}", mode.queries()));
     let rows = [
         (
             "type",
-            format!("{}{}", info.r#type, quotient.unwrap_or_default()),
+            format!("{}{}", info.kind, quotient.unwrap_or_default()),
         ),
         (
             "states",
             format!(
                 "{} ({} initial)",
-                grouped(&info.input.states),
-                grouped(&info.input.initial_states)
+                grouped(&info.size.states),
+                grouped(&info.size.initial_states)
             ),
         ),
-        ("choices", grouped(&info.input.choices)),
-        ("transitions", grouped(&info.input.transitions)),
+        ("choices", grouped(&info.size.choices)),
+        ("transitions", grouped(&info.size.transitions)),
         ("variables", listed(&info.variables)),
-        ("labels", listed(info.labels)),
-        ("rewards", listed(info.rewards)),
+        ("labels", listed(&info.labels)),
+        ("rewards", listed(&info.rewards)),
         ("engine", info.engine.to_string()),
         ("time", console::cost(&info.seconds)),
     ];

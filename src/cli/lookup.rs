@@ -3,9 +3,7 @@
 use std::path::PathBuf;
 
 use super::{Status, console};
-use crate::error::Result;
-use crate::partition::Partition;
-use crate::system::{Context, Resources};
+use imdpmin::{Context, Partition, Resources, Result};
 
 #[derive(clap::Args)]
 #[command(after_help = "\

@@ -1,6 +1,10 @@
 //! The command line: one file for each command, and the only code that prints.
 //!
-//! This module exists for the `imdpmin` binary. It is not part of the library's interface.
+//! This module exists for the `imdpmin` binary. It is not part of the library's interface, and
+//! it uses only that interface: `tests/library` compiles it outside the crate.
+
+// Options are `#[non_exhaustive]`, which the lint overlooks inside the crate that declares them.
+#![allow(clippy::field_reassign_with_default)]
 
 mod check;
 mod compare;
@@ -14,6 +18,7 @@ mod lookup;
 mod options;
 mod process;
 mod reduce;
+mod setup;
 mod sweep;
 
 use std::process::ExitCode;
@@ -21,7 +26,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 pub use process::Allocator;
 
-use crate::error::{ErrorKind, Result};
+use imdpmin::{ErrorKind, Result};
 
 /// How a command ended. The numbers are the exit statuses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -106,7 +111,7 @@ pub fn main() -> ExitCode {
         console::tell(&error.to_string());
         match error.kind() {
             ErrorKind::Input => Status::BadInput,
-            ErrorKind::Resource | ErrorKind::Cancelled => Status::Exhausted,
+            _ => Status::Exhausted,
         }
     });
     ExitCode::from(status as u8)

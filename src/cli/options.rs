@@ -1,23 +1,15 @@
 //! The groups of options that several commands share.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::str::FromStr;
 use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
-use super::{console, habits, process};
-use crate::engine::Engine;
-use crate::error::{Error, Result};
-use crate::formats::{self, Format, is_standard_stream};
-use crate::mode::Mode;
-use crate::model::Header;
-use crate::number::Number;
-use crate::reduce::ReduceOptions;
-use crate::source::{LoadOptions, Source};
-use crate::system::{
-    Context, OutputFile, Resources, is_descriptor, is_standard_output, parse_bytes,
-};
+use super::habits;
+use imdpmin::pctl::{CheckOptions, Nature};
+use imdpmin::{Engine, Error, Format, LoadOptions, Mode, Number, ReduceOptions, Resources, Result};
+use strum::VariantNames;
 
 /// An error without its own "error:", which `clap` puts in front.
 fn for_clap(error: Error) -> String {
@@ -30,11 +22,11 @@ pub(super) fn parsed<T: FromStr<Err = Error>>(text: &str) -> Result<T, String> {
 }
 
 /// A `value_parser` whose values appear in `--help` and in completions.
-fn one_of<T>(names: [&'static str; 3]) -> impl TypedValueParser<Value = T>
+pub(super) fn one_of<T>() -> impl TypedValueParser<Value = T>
 where
-    T: FromStr<Err = Error> + Clone + Send + Sync + 'static,
+    T: FromStr<Err = Error> + VariantNames + Clone + Send + Sync + 'static,
 {
-    PossibleValuesParser::new(names).try_map(|name| parsed(&name))
+    PossibleValuesParser::new(T::VARIANTS).try_map(|name| parsed(&name))
 }
 
 #[derive(clap::Args)]
@@ -96,22 +88,31 @@ impl ModelArgs {
             .add_label
             .iter()
             .map(|label| pair(label, "--add-label", "'done=s=4'"));
-        Ok(LoadOptions {
-            format: self.from,
-            constants: constants.collect::<Result<_>>()?,
-            added_labels: labels.collect::<Result<_>>()?,
-            widen: self.widen.clone(),
-            exact_numbers: self.exact_numbers,
-            repair: self.repair.clone(),
-            reachable: self.reachable,
-        })
+
+        let mut options = LoadOptions::default();
+        options.format = self.from;
+        options.constants = constants.collect::<Result<_>>()?;
+        options.added_labels = labels.collect::<Result<_>>()?;
+        options.widen = self.widen.clone();
+        options.exact_numbers = self.exact_numbers;
+        options.repair = self.repair.clone();
+        options.reachable = self.reachable;
+        Ok(options)
     }
+}
+
+#[derive(clap::Args)]
+pub(super) struct NatureArgs {
+    /// Nature's aim in a one-word query on an interval MDP: cooperative reads Pmax as Pmaxmax, like
+    /// PRISM; robust reads it as Pmaxmin, like Storm's robust mode
+    #[arg(long, default_value = "cooperative", value_parser = one_of::<Nature>())]
+    pub nature: Nature,
 }
 
 #[derive(clap::Args)]
 pub(super) struct EngineArgs {
     /// List the states, use decision diagrams, or let imdpmin choose
-    #[arg(long, default_value = "auto", value_parser = one_of::<Engine>(["auto", "sparse", "symbolic"]))]
+    #[arg(long, default_value = "auto", value_parser = one_of::<Engine>())]
     pub engine: Engine,
 }
 
@@ -119,7 +120,7 @@ pub(super) struct EngineArgs {
 #[command(next_help_heading = "Reduction options")]
 pub(super) struct ReductionArgs {
     /// cooperative keeps minmin and maxmax queries, competitive keeps maxmin and minmax [default: both]
-    #[arg(long, value_parser = one_of::<Mode>(Mode::ALL.map(Mode::name)))]
+    #[arg(long, value_parser = one_of::<Mode>())]
     pub mode: Option<Mode>,
     /// The labels to preserve [default: all]
     #[arg(long, value_name = "A,B|none", value_delimiter = ',')]
@@ -146,14 +147,29 @@ impl ReductionArgs {
                 .map(|name| name.trim().trim_matches('"').to_owned())
                 .collect(),
         };
-        ReduceOptions {
-            mode: self.mode.unwrap_or_default(),
-            labels: self.labels.as_ref().map(names),
-            rewards: self.rewards.as_ref().map(names),
-            keep_actions: self.keep_actions,
-            engine: self.engine.engine,
-            shape_cache: !self.no_shape_cache,
-        }
+
+        let mut options = ReduceOptions::default();
+        options.mode = self.mode.unwrap_or_default();
+        options.labels = self.labels.as_ref().map(names);
+        options.rewards = self.rewards.as_ref().map(names);
+        options.keep_actions = self.keep_actions;
+        options.engine = self.engine.engine;
+        options.shape_cache = !self.no_shape_cache;
+        options
+    }
+
+    /// The same flags beside properties, where they add to what those need.
+    pub(super) fn for_properties(&self, reading: &NatureArgs) -> CheckOptions {
+        let reduction = self.options();
+        let mut options = CheckOptions::default();
+        options.nature = reading.nature;
+        options.mode = self.mode;
+        options.labels = reduction.labels.unwrap_or_default();
+        options.rewards = reduction.rewards.unwrap_or_default();
+        options.keep_actions = reduction.keep_actions;
+        options.engine = reduction.engine;
+        options.shape_cache = reduction.shape_cache;
+        options
     }
 }
 
@@ -165,7 +181,7 @@ pub(super) struct ResourceArgs {
     threads: Option<usize>,
     /// Private memory to stay within, such as 4G, and 16M at the least; a job that needs more ends
     /// with status 3 [default: what the machine has free]
-    #[arg(long, value_name = "SIZE", value_parser = |text: &str| parse_bytes(text).map_err(for_clap))]
+    #[arg(long, value_name = "SIZE", value_parser = |text: &str| Resources::parse_bytes(text).map_err(for_clap))]
     memory_limit: Option<u64>,
     /// A folder for scratch files and checkpoints; the same command resumes from it
     #[arg(long, value_name = "DIR")]
@@ -176,116 +192,12 @@ pub(super) struct ResourceArgs {
 }
 
 impl ResourceArgs {
-    /// A context whose events go to the console. From here on the process keeps to the memory limit.
-    pub(super) fn context(&self) -> Result<Context> {
-        let Self {
-            threads,
-            memory_limit,
-            checkpoint_interval,
-            ..
-        } = *self;
-        let resources = Resources {
-            threads,
-            memory_limit,
-            work_dir: self.work_dir.clone(),
-            checkpoint_interval,
-        };
-        let context = Context::new(&resources)?.with_listener(console::listen);
-        process::hold_to_memory_limit(memory_limit, &context)?;
-        Ok(context)
-    }
-}
-
-/// Fails before the long work if an output cannot be written, or is an input or another output.
-/// `model` is where a model goes, which unlike the `others` may be `-`.
-pub(super) fn check_outputs(
-    inputs: &[Option<&Path>],
-    model: Option<&Path>,
-    others: &[Option<&Path>],
-) -> Result<()> {
-    if others.iter().flatten().any(|path| is_standard_stream(path)) {
-        return Err(
-            Error::input("only a model can be written to `-`").help("name a file, or /dev/stdout")
-        );
-    }
-    // Devices and pipes have no identity here, since writing to them replaces nothing.
-    let identity = |path: &Path| match path.metadata() {
-        _ if is_standard_stream(path) || is_descriptor(path) => None,
-        Ok(about) => path.canonicalize().ok().filter(|_| about.is_file()),
-        Err(_) => Some(
-            std::path::absolute(path)
-                .ok()?
-                .parent()?
-                .canonicalize()
-                .ok()?
-                .join(path.file_name()?),
-        ),
-    };
-    let mut taken: Vec<PathBuf> = inputs
-        .iter()
-        .flatten()
-        .filter_map(|path| identity(&formats::input_file(path)))
-        .collect();
-    for &path in model
-        .iter()
-        .filter(|path| !is_standard_stream(path))
-        .chain(others.iter().flatten())
-    {
-        OutputFile::probe(path)?;
-        if identity(path).is_some_and(|file| taken.contains(&file)) {
-            let message = format!(
-                "writing {} would overwrite an input or another output",
-                path.display()
-            );
-            return Err(Error::input(message).help("give each output a name of its own"));
-        }
-        taken.extend(identity(path));
-    }
-    Ok(())
-}
-
-/// Where a model is to be written.
-#[derive(Clone, Copy)]
-pub(super) struct Destination<'a> {
-    pub path: &'a Path,
-    pub format: Format,
-}
-
-impl<'a> Destination<'a> {
-    pub(super) fn new(path: &'a Path, format: Option<Format>) -> Result<Self> {
-        let format = format.map_or_else(|| Format::of_output(path), Ok)?;
-        // The store's writer takes only paths.
-        let is_stream = is_standard_output(path) && format != Format::Store;
-        Ok(Self {
-            path: if is_stream { Path::new("-") } else { path },
-            format,
-        })
-    }
-
-    /// Prints a command's report, on standard error if the model went to standard output.
-    pub(super) fn report(&self, text: &str) -> Result<()> {
-        if !is_standard_stream(self.path) && !is_standard_output(self.path) {
-            return console::print(text);
-        }
-        console::end_progress();
-        console::tell(text.trim_end());
-        Ok(())
-    }
-
-    /// Warns of what the format cannot hold of a model with `header` that is made from `source`.
-    pub(super) fn preflight(
-        &self,
-        header: &Header,
-        source: &Source,
-        context: &Context,
-    ) -> Result<()> {
-        formats::preflight(
-            header,
-            source.has_actions(),
-            source.has_several_initial_states(),
-            self.path,
-            self.format,
-            context,
-        )
+    pub(super) fn resources(&self) -> Resources {
+        let mut resources = Resources::default();
+        resources.threads = self.threads;
+        resources.memory_limit = self.memory_limit;
+        resources.work_dir = self.work_dir.clone();
+        resources.checkpoint_interval = self.checkpoint_interval;
+        resources
     }
 }

@@ -8,8 +8,8 @@ use indicatif::HumanBytes;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 
 use super::{Status, console};
-use crate::error::{Error, Result};
-use crate::system::{Context, LEAST_CEILING, Shortage, remove_unfinished_outputs, watch_memory};
+use imdpmin::process::{self, Shortage, remove_unfinished_outputs};
+use imdpmin::{Context, Result};
 
 /// The system's allocator, but running out of memory is exit status 3 and not an abort.
 pub struct Allocator;
@@ -28,29 +28,21 @@ fn give_up(cause: fmt::Arguments<'_>, shortage: Shortage) -> ! {
     signal_hook::low_level::exit(Status::Exhausted as i32)
 }
 
-/// Ends the process before it outgrows the limit that was `asked` for, or else what the machine has.
-pub(super) fn hold_to_memory_limit(asked: Option<u64>, context: &Context) -> Result<()> {
-    let (limit, shortage) = asked.map_or((context.memory_limit(), context.shortage()), |asked| {
-        (asked, Shortage::MemoryLimit)
-    });
-    if asked.is_some_and(|asked| asked < LEAST_CEILING) {
-        let least = HumanBytes(LEAST_CEILING);
-        context.note(&format!(
-            "arrays and diagrams keep to --memory-limit, but the process may take {least}"
-        ));
-    }
-    let stop = move || match shortage {
-        Shortage::MemoryLimit => give_up(
-            format_args!("the job outgrew the memory limit of {}", HumanBytes(limit)),
-            shortage,
-        ),
-        _ => give_up(
-            format_args!("the job outgrew the {} of free memory", HumanBytes(limit)),
-            shortage,
-        ),
-    };
-    watch_memory(limit.max(LEAST_CEILING), stop)
-        .map_err(|cause| Error::threads("the thread that watches the memory", 1 << 20, &cause))
+/// Ends the process before it outgrows the limit that was asked for, or else what the machine has.
+pub(super) fn hold_to_memory_limit(context: &Context) -> Result<()> {
+    process::hold_to_memory_limit(context, |limit, shortage| {
+        let limit = HumanBytes(limit);
+        match shortage {
+            Shortage::MemoryLimit => give_up(
+                format_args!("the job outgrew the memory limit of {limit}"),
+                shortage,
+            ),
+            _ => give_up(
+                format_args!("the job outgrew the {limit} of free memory"),
+                shortage,
+            ),
+        }
+    })
 }
 
 #[inline]
@@ -97,18 +89,16 @@ fn is_ignored(signal: i32) -> bool {
 
 /// Must run while the process has one thread.
 pub(super) fn prepare() {
-    // The diagram library starts a worker that we never use, by default with a stack of 1 GiB.
-    // SAFETY: no other thread exists yet that could read the environment.
-    unsafe { std::env::set_var("OXIDD_STACK_SIZE", "1048576") };
+    // SAFETY: no other thread exists yet.
+    unsafe { process::spare_address_space() };
     // A file-size limit then gives an error, like a full disk.
     // SAFETY: ignoring a signal installs no handler.
     unsafe { libc::signal(SIGXFSZ, libc::SIG_IGN) };
-    // Each of glibc's arenas reserves 64 MiB of address space, used or not.
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    if let Some(free) = crate::system::machine::free_address_space() {
-        // SAFETY: `mallopt` only sets a parameter of the allocator.
-        unsafe { libc::mallopt(libc::M_ARENA_MAX, (free >> 30).clamp(1, 1024) as i32) };
-    }
+    clean_up_on_signals();
+}
+
+/// Has a fatal signal remove the unfinished outputs before it takes its usual effect.
+fn clean_up_on_signals() {
     let fatal = [SIGINT, SIGTERM, SIGHUP]
         .into_iter()
         .filter(|&signal| !is_ignored(signal));

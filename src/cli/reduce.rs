@@ -3,16 +3,15 @@
 use std::path::PathBuf;
 
 use super::console::{self, grouped, listed};
-use super::options::{Destination, ModelArgs, ReductionArgs, ResourceArgs, check_outputs, parsed};
-use super::{Status, check, layout};
-use crate::engine::Engine;
-use crate::error::Result;
-use crate::formats::Format;
-use crate::model::Header;
-use crate::partition::{Partition, PartitionFormat};
-use crate::reduce::{Report, reduce};
-use crate::source::{Body, Source};
-use crate::system::all_or_none;
+use super::options::{ModelArgs, NatureArgs, ReductionArgs, ResourceArgs, parsed};
+use super::setup::Setup;
+use super::{Status, layout};
+use imdpmin::pctl::{self, Properties, Semantics};
+use imdpmin::process::all_or_none;
+use imdpmin::{
+    Context, Destination, Format, Mode, Partition, ReduceOptions, Reduction, Report, Result,
+    Source, check_outputs, reduce,
+};
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -36,7 +35,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "FILE")]
     props: Option<PathBuf>,
     #[command(flatten)]
-    reading: check::NatureArgs,
+    reading: NatureArgs,
     /// Print the report as one JSON object
     #[arg(long)]
     json: bool,
@@ -49,96 +48,81 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args) -> Result<Status> {
-    let destination = args
-        .output
-        .as_deref()
-        .map(|path| Destination::new(path, args.to))
-        .transpose()?;
-    let partition_format = args
-        .partition
-        .as_deref()
-        .map(PartitionFormat::of_path)
-        .transpose()?;
-    check_outputs(
-        &[Some(&args.model), args.props.as_deref()],
-        args.output.as_deref(),
-        &[args.partition.as_deref()],
-    )?;
-    let context = args.resources.context()?;
-    let (source, mut options) = match &args.props {
-        Some(properties) => check::narrow(
-            &args.model,
-            properties,
-            &args.load,
-            &args.reduction,
-            args.reading.nature,
-            &context,
-        )?,
-        None => (
-            Source::open(&args.model, &args.load.options()?, &context)?,
-            args.reduction.options(),
-        ),
-    };
-    let selection = source.selection(options.labels.as_deref(), options.rewards.as_deref())?;
+    let destination = args.destination()?;
+    let setup = Setup::new(&args.resources, &args.load)?;
+    let context = &setup.context;
+    let (source, mut options) = args.open(&setup)?;
+
+    // What the outputs cannot hold is told before the long work.
     if let Some(destination) = &destination {
-        let kept = selection.apply(source.header());
-        destination.preflight(
-            &Header {
-                quotient: Some(options.mode),
-                ..kept
-            },
-            &source,
-            &context,
-        )?;
+        destination.expect_quotient(&source, &options, context)?;
     }
-    if partition_format == Some(PartitionFormat::Csv) && matches!(source.body, Body::Program(_)) {
-        let ranges = source
-            .header()
-            .layout
-            .variables()
-            .iter()
-            .map(|variable| variable.span() as f64 + 1.0);
-        if options.engine != Engine::Sparse && Partition::check_csv_size(ranges.product()).is_err()
-        {
-            let size = source
-                .select(&selection)
-                .size(options.engine, &context.silent())?;
-            Partition::check_csv_size(size.states.to_f64())?;
-        }
-        // The table lists every state anyway, and the sparse engine numbers them as `convert` does.
-        if options.engine == Engine::Auto {
-            options.engine = Engine::Sparse;
-        }
+    if let Some(path) = &args.partition {
+        options.suit_partition_file(&source, path, context)?;
     }
-    let mut reduction = reduce(&source, &options, &context)?;
+
+    let mut reduction = reduce(&source, &options, context)?;
     if destination.is_some() || args.partition.is_some() {
-        all_or_none(|| {
-            args.partition
-                .iter()
-                .try_for_each(|path| reduction.partition.write(path, &context))?;
-            // The quotient comes last: a stream cannot be taken back, nor can removing the outdated
-            // siblings of a `.tra`.
-            destination
-                .iter()
-                .try_for_each(|&Destination { path, format }| {
-                    context.progress("writing the quotient", 0, "");
-                    reduction
-                        .quotient
-                        .write_after_preflight(path, format, &context)
-                })
-        })?;
+        all_or_none(|| args.write(&reduction, destination.as_ref(), context))?;
         reduction.report.seconds.end("write");
     }
-    let text = if args.json {
-        console::json(&reduction.report)
-    } else {
-        summary(&reduction.report)
+
+    let text = match args.json {
+        true => console::json(&reduction.report),
+        false => summary(&reduction.report),
     };
-    destination.map_or_else(
-        || console::print(&text),
-        |destination| destination.report(&text),
-    )?;
+    console::report(&text, destination.as_ref())?;
     Ok(Status::Done)
+}
+
+impl Args {
+    /// Checks all outputs, and returns the quotient's.
+    fn destination(&self) -> Result<Option<Destination<'_>>> {
+        let (output, partition) = (self.output.as_deref(), self.partition.as_deref());
+        let destination = output
+            .map(|path| Destination::new(path, self.to))
+            .transpose()?;
+        partition.map(Partition::check_path).transpose()?;
+
+        let mut inputs = vec![&*self.model];
+        inputs.extend(self.props.as_deref());
+        check_outputs(&inputs, output, partition.as_slice())?;
+        Ok(destination)
+    }
+
+    /// The model and how to reduce it, for the properties if there are any.
+    fn open(&self, setup: &Setup<'_>) -> Result<(Source, ReduceOptions)> {
+        let Some(path) = &self.props else {
+            return Ok((setup.open(&self.model)?, self.reduction.options()));
+        };
+        let mut properties = Properties::read(path, &setup.context)?;
+        let source = setup.open_for(&self.model, &mut properties)?;
+
+        let mut options = self.reduction.for_properties(&self.reading);
+        // A competitive quotient keeps thresholds under `controller` and `parameter`, and no other.
+        if options.mode == Some(Mode::Competitive) {
+            options.semantics = Semantics::Controller;
+        }
+        pctl::narrow(&source, &properties, &options, &setup.context)
+    }
+
+    fn write(
+        &self,
+        reduction: &Reduction,
+        destination: Option<&Destination<'_>>,
+        context: &Context,
+    ) -> Result<()> {
+        if let Some(path) = &self.partition {
+            reduction.partition.write(path, context)?;
+        }
+        // The quotient comes last: a stream cannot be taken back, nor can removing the outdated
+        // siblings of a `.tra`.
+        if let Some(destination) = destination {
+            console::advance("writing the quotient", 0, "");
+            destination.write(&reduction.quotient, context)?;
+        }
+        Ok(())
+    }
 }
 
 /// The sizes before and after: side by side, or one below the other if the counts are long.
@@ -174,7 +158,7 @@ fn sizes(
 }
 
 /// The report for people.
-pub(super) fn summary(report: &Report) -> String {
+fn summary(report: &Report) -> String {
     let minimal = match report.minimal {
         true => "yes",
         false => "not proved: some states were too costly to compare, and were kept apart",

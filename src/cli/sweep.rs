@@ -4,10 +4,8 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use super::{Status, console};
-use crate::error::Result;
-use crate::sweep::{
-    Folder, Outcome, Plan, Progress, Repeat, Shard, Task, pending, publish, run_locally, slurm,
-};
+use imdpmin::sweep::{Shard, Sweep, SweepEvent, SweepOptions};
+use imdpmin::{Error, Result};
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -57,121 +55,77 @@ pub(super) struct Args {
 }
 
 impl Args {
-    fn pending(&self, plan: &Plan, folder: &Folder) -> Result<Vec<Task>> {
-        pending(
-            plan,
-            folder,
-            self.shard,
-            Repeat {
-                unsuccessful: self.retry,
-                outdated: self.refresh,
-            },
-        )
+    fn options(&self) -> SweepOptions {
+        let mut options = SweepOptions::default();
+        options.jobs = self.jobs;
+        options.retry = self.retry;
+        options.refresh = self.refresh;
+        options.shard = self.shard;
+        options
     }
 }
 
 pub(super) fn run(args: &Args) -> Result<Status> {
-    let folder = Folder::new(&args.out)?;
     if let Some(index) = args.slurm_task {
-        let (task, outcome) = slurm::run_element(&args.plan, index, &folder)?;
-        console::tell(&describe(&task, &outcome));
+        console::tell(&Sweep::run_submitted(
+            &this_program()?,
+            &args.plan,
+            index,
+            &args.out,
+        )?);
         return Ok(Status::Done);
     }
-    let plan = Plan::read(&args.plan)?;
+
+    let (sweep, options) = (Sweep::open(&args.plan, &args.out)?, args.options());
     if args.dry_run {
-        let tasks = args.pending(&plan, &folder)?;
-        console::print(
-            &tasks
-                .iter()
-                .map(|task| format!("{}\n", task.job))
-                .collect::<String>(),
-        )?;
+        let lines = sweep.pending(&options)?.into_iter().map(|job| job + "\n");
+        console::print(&lines.collect::<String>())?;
         return Ok(Status::Done);
     }
+
     // This shows at once that the folder can be written, and withdraws the rows of changed input.
-    let mut tally = publish(&plan, &folder)?;
+    let mut summary = sweep.publish()?;
     if !args.report_only {
-        if args.slurm {
-            submit(args, &plan, &folder)
-        } else {
-            run_here(args, &plan, &folder)
-        }?;
-        tally = publish(&plan, &folder)?;
+        if !args.slurm {
+            sweep.run(&this_program()?, &options, tell)?;
+        } else if sweep.submit(&this_program()?, &options, tell)? > 0 {
+            console::note("run the same command again to collect the results");
+        }
+        summary = sweep.publish()?;
     }
-    if tally.outdated > 0 && !args.refresh {
+
+    if summary.outdated > 0 && !args.refresh {
         console::tell(&format!(
             "warning: results that predate corrections to imdpmin: {}; --refresh runs their jobs again",
-            tally.outdated
+            summary.outdated
         ));
     }
     let [report, table] = ["report.html", "results.csv"].map(|name| args.out.join(name));
     console::print(&format!(
-        "{tally}\nreport   {}\nresults  {}\n",
+        "{summary}\nreport   {}\nresults  {}\n",
         report.display(),
         table.display()
     ))?;
     Ok(Status::Done)
 }
 
-fn run_here(args: &Args, plan: &Plan, folder: &Folder) -> Result<()> {
-    let tasks = args.pending(plan, folder)?;
-    let mut ended = 0;
-    run_locally(
-        plan,
-        folder,
-        &tasks,
-        args.jobs.map_or(1, usize::from),
-        |progress| match progress {
-            Progress::Waiting(task) => console::tell(&format!(
-                "note: waiting for the process that runs {}",
-                task.job
-            )),
-            Progress::Ended(task, outcome) => {
-                ended += 1;
-                console::tell(&format!(
-                    "[{ended}/{}] {}",
-                    tasks.len(),
-                    describe(task, &outcome)
-                ));
-            }
-        },
-    )
+/// The executable that runs the jobs.
+fn this_program() -> Result<PathBuf> {
+    std::env::current_exe()
+        .map_err(|cause| Error::input(format!("cannot find this program's file: {cause}")))
 }
 
-fn submit(args: &Args, plan: &Plan, folder: &Folder) -> Result<()> {
-    let queue = slurm::Queue::inspect(plan, folder)?;
-    let tasks = args.pending(plan, folder)?;
-    let unfinished = !tasks.is_empty();
-    let (queued, missing): (Vec<_>, Vec<_>) = tasks.into_iter().partition(|task| queue.holds(task));
-    if !queued.is_empty() {
-        console::tell(&format!("jobs still queued or running: {}", queued.len()));
-    }
-    queue.submit(plan, missing, args.jobs.map(usize::from), |id, size| {
-        console::tell(&format!("jobs submitted as Slurm array {id}: {size}"));
-    })?;
-    if unfinished {
-        console::tell("note: run the same command again to collect the results");
-    }
-    Ok(())
-}
-
-fn describe(task: &Task, outcome: &Outcome) -> String {
-    let news = match outcome {
-        Outcome::Ran(record) => {
-            let reason = record
-                .message
-                .as_ref()
-                .map(|message| format!(": {message}"))
-                .unwrap_or_default();
-            format!(
-                "{} after {:.2} s{reason}",
-                record.status, record.wall_seconds
-            )
+fn tell(event: SweepEvent<'_>) {
+    console::tell(&match event {
+        SweepEvent::Waiting(job) => format!("note: waiting for the process that runs {job}"),
+        SweepEvent::Ended {
+            news, count, total, ..
+        } => format!("[{count}/{total}] {news}"),
+        SweepEvent::Queued(count) => format!("jobs still queued or running: {count}"),
+        SweepEvent::Submitted { array, size, .. } => {
+            format!("jobs submitted as Slurm array {array}: {size}")
         }
-        Outcome::DoneElsewhere => "done by another process".to_owned(),
-        Outcome::InputChanged => {
-            "warning: not recorded, as its files changed; run the sweep again".to_owned()
-        }
-    };
-    format!("{}: {news}", task.job)
+        #[allow(unreachable_patterns, reason = "needed outside the crate")]
+        _ => return,
+    });
 }

@@ -5,6 +5,7 @@
 
 mod explain;
 mod names;
+mod pair;
 mod trail;
 mod union;
 mod witness;
@@ -87,6 +88,7 @@ pub fn compare(
             "the models share no label and no reward structure, so little can tell them apart",
         );
     }
+
     let equivalence = Equivalence {
         mode: options.mode,
         keep_actions: options.keep_actions,
@@ -95,6 +97,7 @@ pub fn compare(
         let union = Union::new(sides, &shared, context)?;
         find_difference(&union, equivalence, options.shape_cache, context)
     })?;
+
     let Shared {
         labels,
         rewards,
@@ -162,6 +165,9 @@ fn find_difference(
         &mut Checkpoints::none(),
         context,
     )?;
+    context.go_on()?;
+
+    // The models differ if a block holds initial states of only one of them.
     let initial = union.initial_states();
     let reached = initial.each_ref().map(|states| {
         let mut blocks: Vec<BlockId> = states
@@ -185,6 +191,8 @@ fn find_difference(
     let Some((state, others)) = lonely(0).or_else(|| lonely(1)) else {
         return Ok(None);
     };
+
+    // The explanation is clearest against the initial state that is most alike.
     let likeness = |&&other: &&StateId| {
         (
             !union.look_alike(state, other),
@@ -210,11 +218,13 @@ fn find_difference(
         let mut judge = Judge::new(union, &classes, equivalence);
         let proved = others
             .iter()
-            .all(|&other| !judge.differences(state, other).is_empty());
+            .all(|&other| !context.is_cancelled() && !judge.differences(state, other).is_empty());
         proved
             .then(|| trail::follow(&mut judge, state, partner))
             .flatten()
     };
+    context.go_on()?;
+
     let undecided = || {
         Error::resource("undecided: some choices are too costly to compare within the step budget")
             .help("--mode competitive is always decided")

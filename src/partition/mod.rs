@@ -2,17 +2,20 @@
 
 mod diagram;
 mod file;
+mod spreadsheet;
 mod table;
+mod valuation;
 
 use std::path::Path;
 
 pub(crate) use diagram::{Diagram, DiagramNode, StateBit};
 use table::Table;
+use valuation::Valuation;
 
 use crate::error::{Error, Result};
 use crate::id::{BlockId, StateId};
 use crate::model::{Layout, Model, Section};
-use crate::system::{Context, OutputFile};
+use crate::system::Context;
 
 /// Maps the states of a model to the states of its quotient. Cloning shares the data.
 #[derive(Clone)]
@@ -89,7 +92,7 @@ impl Partition {
     /// The block of the state with this index in a listed input, or in [`crate::Source::build`].
     ///
     /// `None` if there is no such state, or if the symbolic engine made the partition: it gives
-    /// states no numbers, so use [`Self::lookup`].
+    /// states no numbers, so use [`Self::block_of`] or [`Self::blocks_of`].
     pub fn block(&self, state: StateId) -> Option<BlockId> {
         if let Map::Table(table) = &self.map {
             table.by_index(state)
@@ -126,157 +129,80 @@ impl Partition {
                     .help("give the value of every variable, as in x=1,y=true"),
             });
         }
-        let packed = self.pack(state)?;
+        self.block_of_packed(&Valuation::parse(&self.layout, state)?)
+    }
+
+    /// The block of the state with these values of all variables, whichever engine ran. A Boolean
+    /// is 0 or 1.
+    ///
+    /// ```
+    /// use imdpmin::{Context, Engine, LoadOptions, ReduceOptions, Resources, Source, reduce};
+    ///
+    /// let context = Context::new(&Resources::default())?;
+    /// let clock = "mdp module clock t : [0..3]; [] true -> (t'=mod(t+1, 4)); endmodule
+    ///              label \"even\" = mod(t, 2)=0;";
+    /// let source = Source::parse(clock, &LoadOptions::default(), &context)?;
+    /// let mut options = ReduceOptions::default();
+    /// options.engine = Engine::Symbolic;
+    /// let partition = reduce(&source, &options, &context)?.partition;
+    ///
+    /// let (even, odd) = (partition.block_of([("t", 0)])?, partition.block_of([("t", 1)])?);
+    /// assert_eq!(partition.blocks_of(&source.build(&context)?)?, [even, odd, even, odd]);
+    /// # Ok::<(), imdpmin::Error>(())
+    /// ```
+    pub fn block_of<'a>(
+        &self,
+        valuation: impl IntoIterator<Item = (&'a str, i64)>,
+    ) -> Result<BlockId> {
+        self.block_of_packed(&Valuation::pack(&self.layout, valuation)?)
+    }
+
+    /// The block of each state of `model`, whichever engine ran. The model is the one that was
+    /// reduced, as [`Source::build`](crate::Source::build) lists it.
+    pub fn blocks_of(&self, model: &Model) -> Result<Vec<BlockId>> {
+        // By position where that is right, since a file's states may lack valuations or share them.
+        let is_alike = model.header().layout.variables() == self.layout.variables();
+        if let Map::Table(table) = &self.map
+            && is_alike
+            && table.blocks.len() == model.state_count()
+            && table.valuations[..] == model.valuations()[..]
+        {
+            return Ok(table.blocks.to_vec());
+        }
+
+        let block = |state| match is_alike {
+            true => self.block_of_packed(model.packed(state)),
+            false => self.block_of(model.valuation(state)),
+        };
+        model.states().map(block).collect()
+    }
+
+    fn block_of_packed(&self, packed: &[u64]) -> Result<BlockId> {
         let found = match &self.map {
-            Map::Table(table) => table.by_valuation(&packed)?,
-            Map::Diagram(diagram) => diagram.block(&packed),
+            Map::Table(table) => table.by_valuation(packed)?,
+            Map::Diagram(diagram) => diagram.block(packed),
         };
         found.ok_or_else(|| {
             Error::input(format!(
                 "the state ({}) is not reachable",
-                self.layout.describe(&packed)
+                self.layout.describe(packed)
             ))
             .help("the partition holds only the states of the model that was reduced")
         })
     }
 
-    fn pack(&self, state: &str) -> Result<Vec<u64>> {
-        let (layout, variables) = (&self.layout, self.layout.variables());
-        if variables.is_empty() {
-            return Err(Error::input("the reduced model had no variables")
-                .help("give the state's index, such as 5"));
-        }
-        let (mut packed, mut given) = (vec![0; layout.width()], vec![false; variables.len()]);
-        for pair in state
-            .split([',', '&'])
-            .map(str::trim)
-            .filter(|pair| !pair.is_empty())
-        {
-            let malformed = || {
-                Error::input(format!("`{pair}` is not NAME=VALUE"))
-                    .help("write a state like x=1,y=true")
-            };
-            let (name, text) = pair
-                .split_once('=')
-                .map(|(name, text)| (name.trim(), text.trim()))
-                .ok_or_else(malformed)?;
-            let id = layout.ids().find(|&id| layout.variable(id).name == name);
-            let id = id.ok_or_else(|| {
-                Error::unknown("variable", name, variables.iter().map(|v| v.name.as_str()))
-            })?;
-            let variable = layout.variable(id);
-            let value = if variable.boolean {
-                text.parse::<bool>().ok().map(i64::from)
-            } else {
-                text.parse().ok()
-            };
-            let value = value
-                .filter(|&value| variable.stored(value).is_some())
-                .ok_or_else(|| {
-                    Error::input(format!("`{text}` is not a value of `{name}`")).help(format!(
-                        "it ranges from {} to {}",
-                        variable.show(variable.low),
-                        variable.show(variable.high)
-                    ))
-                })?;
-            if std::mem::replace(&mut given[id.index()], true) {
-                return Err(Error::input(format!("`{name}` is given twice"))
-                    .help("give each variable once"));
-            }
-            layout.set(&mut packed, id, value);
-        }
-        let missing = variables
-            .iter()
-            .zip(given)
-            .filter(|(variable, given)| !given && variable.span() > 0);
-        let missing: Vec<&str> = missing
-            .map(|(variable, _)| variable.name.as_str())
-            .collect();
-        if missing.is_empty() {
-            return Ok(packed);
-        }
-        Err(Error::input(format!(
-            "the state lacks a value for {}",
-            missing.join(", ")
-        ))
-        .help("give every variable"))
+    /// Fails unless the name of `path` tells [`Self::write`] a format.
+    pub fn check_path(path: &Path) -> Result<()> {
+        PartitionFormat::of_path(path).map(drop)
     }
 
     /// Writes a `.csv` table of all states, or a compact `.imp` file for [`Self::open`].
     pub fn write(&self, path: impl AsRef<Path>, context: &Context) -> Result<()> {
         let path = path.as_ref();
+        context.go_on()?;
         context.install(|| match PartitionFormat::of_path(path)? {
             PartitionFormat::Imp => self.write_file(path, context),
             PartitionFormat::Csv => self.write_csv(path, context),
-        })
-    }
-
-    /// Refuses a table with more rows than any listed model has.
-    pub(crate) fn check_csv_size(states: f64) -> Result<()> {
-        if states <= crate::model::MAX_STATES as f64 {
-            return Ok(());
-        }
-        Err(Error::input(format!(
-            "a .csv partition of this model would have {states:.1e} rows"
-        ))
-        .help("write an .imp file, and read it with `imdpmin lookup`"))
-    }
-
-    fn write_csv(&self, path: &Path, context: &Context) -> Result<()> {
-        if let Map::Diagram(diagram) = &self.map {
-            Self::check_csv_size(diagram.state_count())?;
-        }
-        OutputFile::write_with(path, |out| {
-            let mut out = csv::Writer::from_writer(out);
-            let names = self
-                .layout
-                .variables()
-                .iter()
-                .map(|variable| variable.name.as_str());
-            // Readers pick columns by name, so a variable may not take the name of the first two.
-            let names = names.map(|name| {
-                format!(
-                    "{name}{}",
-                    if matches!(name, "state" | "block") {
-                        " (variable)"
-                    } else {
-                        ""
-                    }
-                )
-            });
-            out.write_record(
-                ["state", "block"]
-                    .map(String::from)
-                    .into_iter()
-                    .chain(names),
-            )?;
-            let (mut digits, mut rows) = (itoa::Buffer::new(), 0);
-            let mut row = |state: StateId, block: BlockId, packed: &[u64]| {
-                out.write_field(digits.format(state.0))?;
-                out.write_field(digits.format(block.0))?;
-                for (variable, value) in self.layout.values(packed) {
-                    out.write_field(if variable.boolean {
-                        ["false", "true"][value as usize & 1]
-                    } else {
-                        digits.format(value)
-                    })?;
-                }
-                rows += 1;
-                if rows % (1 << 16) == 0 {
-                    context.progress("writing the partition", rows, "states");
-                }
-                out.write_record(None::<&[u8]>)
-            };
-            let written = match &self.map {
-                Map::Table(table) => table.for_each(&mut row),
-                Map::Diagram(diagram) => diagram.for_each(self.layout.width(), &mut row),
-            };
-            // The cause is unwrapped so that a full disk is still known as one.
-            written.map_err(|error| match error.into_kind() {
-                csv::ErrorKind::Io(cause) => cause,
-                other => std::io::Error::other(format!("{other:?}")),
-            })?;
-            out.flush()
         })
     }
 }

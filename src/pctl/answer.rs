@@ -31,7 +31,7 @@ pub struct Answer {
 
 impl Answer {
     /// A number if the bounds are within `precision`.
-    pub(super) fn number((lower, upper): (f64, f64), precision: f64) -> Self {
+    pub(crate) fn number((lower, upper): (f64, f64), precision: f64) -> Self {
         let verdict = if closed(lower, upper, precision) {
             Verdict::Number(shortest(lower, upper))
         } else {
@@ -43,7 +43,7 @@ impl Answer {
         }
     }
 
-    pub(super) fn truth(truth: Option<bool>, bounds: Option<(f64, f64)>) -> Self {
+    pub(crate) fn truth(truth: Option<bool>, bounds: Option<(f64, f64)>) -> Self {
         Self {
             verdict: truth.map_or(Verdict::Unknown, Verdict::Truth),
             bounds,

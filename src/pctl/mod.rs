@@ -25,34 +25,46 @@
 //! assert_eq!(checked.results[1].answer.clone()?.verdict, Verdict::Truth(true));
 //! # Ok::<(), imdpmin::Error>(())
 //! ```
+//!
+//! An [`Inquiry`] gives more than the answers: the quotient, and a value and a choice for each state.
+//!
+//! ```
+//! use imdpmin::pctl::{CheckOptions, Inquiry, Properties, Verdict};
+//! # use imdpmin::{Context, LoadOptions, Resources, Source};
+//! # let model = "mdp module gamble s : [0..2];
+//! #     [bold]  s=0 -> [0.2,0.9]:(s'=1) + [0.1,0.8]:(s'=2);
+//! #     [timid] s=0 -> [0.4,0.5]:(s'=1) + [0.5,0.6]:(s'=2);
+//! #     [] s>0 -> true; endmodule";
+//! # let context = Context::new(&Resources::default())?;
+//! # let source = Source::parse(model, &LoadOptions::default(), &context)?;
+//!
+//! let properties = Properties::parse("Pmaxmin=? [ F s=1 ]", &context)?;
+//! let inquiry = Inquiry::new(&source, &properties, &CheckOptions::default(), &context)?;
+//! let solution = inquiry.solve_everywhere(&context)?;
+//! assert_eq!(solution.reduction().unwrap().quotient.state_count(), 3);
+//!
+//! let states = solution.by_state().unwrap();
+//! assert_eq!(states.values().next().unwrap().verdict, Verdict::Number(0.4));
+//! let best = states.policy(&context)?[0] as usize;
+//! let choice = states.model().choices(imdpmin::StateId(0)).nth(best).unwrap();
+//! assert_eq!(choice.action(), Some("timid"));
+//! # Ok::<(), imdpmin::Error>(())
+//! ```
 
-// Text is parsed (`grammar`, `syntax`), resolved against a model (`names`, `labels`, `compile`, `operators`)
-// into a graph (`formula`) and a `plan`, and evaluated (`evaluate`, `estimate`) by the `solver`.
+// A property passes through `language`, `resolve`, `evaluation` and `output`, in this order.
 mod answer;
-mod carry;
-mod compile;
-mod estimate;
-mod evaluate;
-mod formula;
-mod grammar;
-mod labels;
-mod names;
-mod operators;
+mod evaluation;
+mod language;
 mod options;
-mod plan;
-mod properties;
-mod run;
+mod output;
+mod resolve;
 
-mod syntax;
-mod tables;
-
-pub(crate) use answer::Decimal;
 pub use answer::{Answer, Verdict};
+pub use evaluation::solution::{Inquiry, Solution};
+pub use evaluation::states::ByState;
+pub use language::properties::{Properties, PropertyText};
 pub use options::{CheckOptions, Nature, Semantics};
-pub(crate) use plan::{Added, Plan, Wishes};
-pub use properties::Properties;
-pub(crate) use run::{Run, Subject};
-pub(crate) use tables::Tables;
+pub(crate) use resolve::{Resolved, Wishes};
 
 use crate::error::Result;
 use crate::reduce::{ReduceOptions, Report};
@@ -93,22 +105,53 @@ pub fn check(
     options: &CheckOptions,
     context: &Context,
 ) -> Result<Checked> {
+    let solution = Inquiry::new(source, properties, options, context)?.solve(context)?;
+    let report = solution
+        .reduction()
+        .map(|reduction| reduction.report.clone());
+    Ok(Checked {
+        results: solution.results,
+        report,
+    })
+}
+
+/// What to hand to [`reduce`](crate::reduce()) for a quotient that keeps just what `properties` need.
+///
+/// Each expression over variables becomes a label, which a note names. A property that would be
+/// refused fails the call.
+///
+/// ```
+/// use imdpmin::pctl::{CheckOptions, Properties, narrow};
+/// use imdpmin::{Context, LoadOptions, Resources, Source, reduce};
+///
+/// let context = Context::new(&Resources::default())?;
+/// let clock = "mdp module clock t : [0..5]; [] true -> (t'=mod(t+1, 6)); endmodule";
+/// let source = Source::parse(clock, &LoadOptions::default(), &context)?;
+/// let properties = Properties::parse("Pmax=? [ X mod(t, 2)=0 ]", &context)?;
+///
+/// let (source, options) = narrow(&source, &properties, &CheckOptions::default(), &context)?;
+/// assert_eq!(reduce(&source, &options, &context)?.quotient.state_count(), 2);
+/// # Ok::<(), imdpmin::Error>(())
+/// ```
+pub fn narrow(
+    source: &Source,
+    properties: &Properties,
+    options: &CheckOptions,
+    context: &Context,
+) -> Result<(Source, ReduceOptions)> {
     let wishes = Wishes {
-        reduction: ReduceOptions {
-            engine: options.engine,
-            ..Default::default()
-        },
-        nature: options.nature,
-        ..Default::default()
+        saved: true,
+        ..options.into()
     };
-    let mut plan = Plan::new(source, properties, options.semantics, wishes, context)?;
-    let Run {
-        results, subject, ..
-    } = plan.run(options, false, context)?;
-    let report = if let Some(Subject::Quotient(reduction)) = subject {
-        Some(reduction.report)
-    } else {
-        None
-    };
-    Ok(Checked { results, report })
+    let resolved = Resolved::new(source, properties, options.semantics, wishes, context)?;
+
+    // A quotient that silently ignored a property could give it a wrong value in another checker.
+    if let Some(error) = resolved.refusals().next() {
+        return Err(error.clone());
+    }
+    for added in &resolved.added {
+        let (label, expression) = (&added.label, &added.expression);
+        context.note(&format!("the label \"{label}\" stands for {expression}"));
+    }
+    Ok((resolved.source, resolved.reduction))
 }

@@ -1,15 +1,18 @@
 //! How properties are read and how far their values are narrowed.
 
-use std::fmt;
 use std::str::FromStr;
 
-use super::syntax::Relation;
+use strum::{Display, VariantArray, VariantNames};
+
+use super::language::syntax::Relation;
 use crate::engine::Engine;
 use crate::error::{Error, Result};
+use crate::mode::Mode;
 use crate::solver::{Aim, Aims};
 
 /// Who must achieve a threshold such as `P>=0.9`. The same goes for `R`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Display, VariantArray, VariantNames)]
+#[strum(serialize_all = "lowercase")]
 #[non_exhaustive]
 pub enum Semantics {
     /// It holds for every scheduler and every nature, as in PRISM.
@@ -24,22 +27,6 @@ pub enum Semantics {
 }
 
 impl Semantics {
-    pub(crate) const ALL: [Self; 4] = [
-        Self::Forall,
-        Self::Exists,
-        Self::Controller,
-        Self::Parameter,
-    ];
-
-    pub(crate) fn name(self) -> &'static str {
-        match self {
-            Self::Forall => "forall",
-            Self::Exists => "exists",
-            Self::Controller => "controller",
-            Self::Parameter => "parameter",
-        }
-    }
-
     /// The query whose value decides the threshold. Both players have optimal strategies, and the
     /// game is determined, so each quantifier is a minimum or a maximum.
     pub(super) fn aims(self, relation: Relation) -> Aims {
@@ -56,25 +43,17 @@ impl Semantics {
     }
 }
 
-impl fmt::Display for Semantics {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.name())
-    }
-}
-
 impl FromStr for Semantics {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
-        let found = Self::ALL
-            .into_iter()
-            .find(|semantics| semantics.name() == name);
-        found.ok_or_else(|| Error::unknown("semantics", name, Self::ALL.map(Self::name)))
+        named("semantics", name)
     }
 }
 
 /// Nature's aim in a one-word query, such as `Pmax`, on an interval MDP.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Display, VariantArray, VariantNames)]
+#[strum(serialize_all = "lowercase")]
 #[non_exhaustive]
 pub enum Nature {
     /// With the scheduler, as in PRISM: `Pmax` is `Pmaxmax`.
@@ -85,15 +64,6 @@ pub enum Nature {
 }
 
 impl Nature {
-    pub(crate) const ALL: [Self; 2] = [Self::Cooperative, Self::Robust];
-
-    pub(crate) fn name(self) -> &'static str {
-        match self {
-            Self::Cooperative => "cooperative",
-            Self::Robust => "robust",
-        }
-    }
-
     pub(super) fn aim(self, scheduler: Aim) -> Aim {
         match self {
             Self::Cooperative => scheduler,
@@ -102,18 +72,11 @@ impl Nature {
     }
 }
 
-impl fmt::Display for Nature {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.name())
-    }
-}
-
 impl FromStr for Nature {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self> {
-        let found = Self::ALL.into_iter().find(|nature| nature.name() == name);
-        found.ok_or_else(|| Error::unknown("nature", name, Self::ALL.map(Self::name)))
+        named("nature", name)
     }
 }
 
@@ -134,6 +97,16 @@ pub struct CheckOptions {
     pub reduce: bool,
     /// The engine of that reduction.
     pub engine: Engine,
+    /// Its mode; the weakest that answers the properties when `None`.
+    pub mode: Option<Mode>,
+    /// Labels that it preserves beyond those that the properties need.
+    pub labels: Vec<String>,
+    /// Reward structures that it preserves beyond those that the properties need.
+    pub rewards: Vec<String>,
+    /// Whether it matches choices only under equal action names.
+    pub keep_actions: bool,
+    /// Whether it solves each polytope question once; true by default.
+    pub shape_cache: bool,
 }
 
 impl Default for CheckOptions {
@@ -145,12 +118,18 @@ impl Default for CheckOptions {
             max_sweeps: 100_000,
             reduce: true,
             engine: Engine::Auto,
+            mode: None,
+            labels: Vec::new(),
+            rewards: Vec::new(),
+            keep_actions: false,
+            shape_cache: true,
         }
     }
 }
 
 impl CheckOptions {
-    pub(crate) fn validate(&self) -> Result<()> {
+    /// Fails as a check with these options would, so that they can be refused before a model is read.
+    pub fn validate(&self) -> Result<()> {
         if (1e-15..1.0).contains(&self.precision) {
             return Ok(());
         }
@@ -159,5 +138,14 @@ impl CheckOptions {
             self.precision
         ));
         Err(error.help("it is a relative gap between two doubles: at least 1e-15 and below 1"))
+    }
+}
+
+/// The variant called `name`. The parser that `strum` derives could not suggest a near name.
+fn named<T: VariantArray + VariantNames + Copy>(kind: &str, name: &str) -> Result<T> {
+    let names = <T as VariantNames>::VARIANTS;
+    match names.iter().position(|&other| other == name) {
+        Some(position) => Ok(<T as VariantArray>::VARIANTS[position]),
+        None => Err(Error::unknown(kind, name, names.iter().copied())),
     }
 }

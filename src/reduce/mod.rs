@@ -1,9 +1,12 @@
 //! The main job: from a [`Source`] through either engine to its quotient.
 
 mod report;
+mod survey;
 
-pub use report::Report;
-pub(crate) use report::Timings;
+use std::path::Path;
+
+pub use report::{Report, Timings};
+pub use survey::Survey;
 
 use crate::checkpoint::Checkpoints;
 use crate::engine::{self, Engine, Found, Purpose};
@@ -11,8 +14,7 @@ use crate::error::{Error, Result};
 use crate::mode::Mode;
 use crate::model::Model;
 use crate::model::Size;
-use crate::number::Repairs;
-use crate::partition::{Diagram, Partition};
+use crate::partition::{Diagram, Partition, PartitionFormat};
 use crate::refine::{self, Equivalence};
 use crate::source::{Body, Source, announce};
 use crate::symbolic::Lumping;
@@ -46,6 +48,41 @@ impl Default for ReduceOptions {
             engine: Engine::Auto,
             shape_cache: true,
         }
+    }
+}
+
+impl ReduceOptions {
+    /// Prepares for a partition of `source` that goes to `path`. For a `.csv` table, this fails if
+    /// it would be too long, and else settles [`Engine::Auto`] on the engine that numbers states.
+    pub fn suit_partition_file(
+        &mut self,
+        source: &Source,
+        path: &Path,
+        context: &Context,
+    ) -> Result<()> {
+        let is_table = PartitionFormat::of_path(path)? == PartitionFormat::Csv;
+        if !is_table || !matches!(source.body, Body::Program(_)) {
+            return Ok(());
+        }
+
+        // The states are counted only if the ranges of the variables allow too many.
+        let variables = source.header().layout.variables().iter();
+        let most = variables
+            .map(|variable| variable.span() as f64 + 1.0)
+            .product();
+        if self.engine != Engine::Sparse && Partition::check_csv_size(most).is_err() {
+            let selection = source.selection(self.labels.as_deref(), self.rewards.as_deref())?;
+            let size = source
+                .select(&selection)
+                .size(self.engine, &context.silent())?;
+            Partition::check_csv_size(size.states.to_f64())?;
+        }
+
+        // The table lists every state anyway, and the sparse engine numbers them as `convert` does.
+        if self.engine == Engine::Auto {
+            self.engine = Engine::Sparse;
+        }
+        Ok(())
     }
 }
 
@@ -98,6 +135,8 @@ fn run(source: &Source, options: &ReduceOptions, context: &Context) -> Result<Re
         shape_cache: _,
     } = *options;
     let equivalence = Equivalence { mode, keep_actions };
+
+    // First a listed model: the input itself, or the symbolic engine's coarse quotient of it.
     let (mut indices, mut symbolic) = (None, None);
     let mut checkpoints;
     let (model, repairs) = match &source.body {
@@ -131,6 +170,8 @@ fn run(source: &Source, options: &ReduceOptions, context: &Context) -> Result<Re
             }
         }
     };
+
+    // Both engines end in the same refinement, so the quotient does not depend on them.
     let quotient = refine::quotient(
         &model,
         equivalence,
@@ -139,6 +180,7 @@ fn run(source: &Source, options: &ReduceOptions, context: &Context) -> Result<Re
         context,
     )?;
     seconds.end_at("refine", quotient.refined_at);
+
     let blocks = quotient.blocks.into();
     let (input, engine, partition, listed) = match symbolic {
         Some((size, diagram)) => {
@@ -159,6 +201,7 @@ fn run(source: &Source, options: &ReduceOptions, context: &Context) -> Result<Re
         ),
     };
     seconds.end("quotient");
+
     let report = Report {
         input,
         quotient: Size::of(&quotient.model),
@@ -183,50 +226,5 @@ fn run(source: &Source, options: &ReduceOptions, context: &Context) -> Result<Re
 fn note_engine_unused(engine: Engine, context: &Context) {
     if engine == Engine::Symbolic {
         context.note("this model lists its states, so the sparse engine takes it");
-    }
-}
-
-/// What [`Source::survey`] found.
-pub(crate) struct Survey {
-    pub size: Size,
-    pub engine: Engine,
-    pub repairs: Repairs,
-}
-
-impl Source {
-    /// Counts the states, choices and transitions. The symbolic engine does so without listing them.
-    pub fn size(&self, engine: Engine, context: &Context) -> Result<Size> {
-        self.survey(engine, context).map(|survey| survey.size)
-    }
-
-    pub(crate) fn survey(&self, engine: Engine, context: &Context) -> Result<Survey> {
-        let program = match &self.body {
-            Body::Program(program) => program,
-            Body::Listed { model, .. } => {
-                note_engine_unused(engine, context);
-                return Ok(Survey {
-                    size: Size::of(model),
-                    engine: Engine::Sparse,
-                    repairs: self.repairs,
-                });
-            }
-        };
-        let (size, engine, findings) = match context.install(|| {
-            engine::run(
-                program,
-                engine,
-                Purpose::Count,
-                &mut Checkpoints::none(),
-                context,
-            )
-        })? {
-            Found::Listed(model, findings) => (Size::of(&model), Engine::Sparse, findings),
-            Found::Symbolic(census, _) => (census.size, Engine::Symbolic, census.findings),
-        };
-        Ok(Survey {
-            size,
-            engine,
-            repairs: announce(&findings, context),
-        })
     }
 }

@@ -12,7 +12,7 @@ use crate::polytope::ShapeStatistics;
 
 /// The time of each phase, in order. It serialises as a map of seconds, with their `total`.
 #[derive(Clone, Debug)]
-pub(crate) struct Timings {
+pub struct Timings {
     phases: Vec<(&'static str, Duration)>,
     last_end: Instant,
 }
@@ -27,7 +27,7 @@ impl Timings {
     }
 
     /// Gives `phase` the time since the previous phase ended.
-    pub(crate) fn end(&mut self, phase: &'static str) {
+    pub fn end(&mut self, phase: &'static str) {
         self.end_at(phase, Instant::now());
     }
 
@@ -39,11 +39,13 @@ impl Timings {
         }
     }
 
-    pub(crate) fn phases(&self) -> &[(&'static str, Duration)] {
+    /// The name and duration of each phase.
+    pub fn phases(&self) -> &[(&'static str, Duration)] {
         &self.phases
     }
 
-    pub(crate) fn total(&self) -> Duration {
+    /// The time of all phases together.
+    pub fn total(&self) -> Duration {
         self.phases.iter().map(|&(_, time)| time).sum()
     }
 }
@@ -80,8 +82,10 @@ pub struct Report {
     pub rewards: Vec<String>,
     /// Whether action names were preserved.
     pub keep_actions: bool,
-    pub(crate) repairs: Repairs,
-    pub(crate) seconds: Timings,
+    /// The rounded numbers that were changed in reading.
+    pub repairs: Repairs,
+    /// The time of each phase.
+    pub seconds: Timings,
 }
 
 impl Report {

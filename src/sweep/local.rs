@@ -1,41 +1,34 @@
 //! Runs tasks on this machine, several at a time, and keeps the published results up to date.
 
 use std::collections::VecDeque;
-use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use super::{Folder, Outcome, Plan, Task, publish};
+use super::{Folder, Outcome, PendingJob, Runner, SweepPlan, publish};
 use crate::error::{Error, Result};
 
 /// News from a running sweep.
 pub(crate) enum Progress<'a> {
     /// Another process has this task's job, and nothing else is left to do.
-    Waiting(&'a Task),
-    Ended(&'a Task, Outcome),
+    Waiting(&'a PendingJob),
+    Ended(&'a PendingJob, Outcome),
 }
 
 /// A task, and whether it was found locked once already.
-type Queue<'a> = Mutex<VecDeque<(&'a Task, bool)>>;
-
-/// The executable that runs the jobs.
-pub(super) fn this_program() -> Result<PathBuf> {
-    std::env::current_exe()
-        .map_err(|cause| Error::input(format!("cannot find this program's file: {cause}")))
-}
+type Queue<'a> = Mutex<VecDeque<(&'a PendingJob, bool)>>;
 
 /// Returns when every task has ended, here or elsewhere. The caller publishes the final results.
 ///
 /// A job that fails is no error. After a real one, such as a full disk, running jobs still finish.
-pub(crate) fn run_locally(
-    plan: &Plan,
+pub(super) fn run_locally(
+    runner: Runner<'_>,
+    plan: &SweepPlan,
     folder: &Folder,
-    tasks: &[Task],
+    tasks: &[PendingJob],
     at_once: usize,
     mut tell: impl FnMut(Progress<'_>),
 ) -> Result<()> {
-    let program = this_program()?;
     let queue: Queue<'_> = Mutex::new(tasks.iter().map(|task| (task, false)).collect());
     let (sender, news) = mpsc::channel();
     let mut first_error = None;
@@ -45,9 +38,9 @@ pub(crate) fn run_locally(
     };
     std::thread::scope(|scope| {
         for _ in 0..at_once.min(tasks.len()) {
-            let (queue, program, sender) = (&queue, &program, sender.clone());
+            let (queue, sender) = (&queue, sender.clone());
             let worker = move || {
-                if let Err(error) = work(queue, program, folder, &sender) {
+                if let Err(error) = work(queue, runner, folder, &sender) {
                     let _ = sender.send(Err(error));
                 }
             };
@@ -94,7 +87,7 @@ fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 fn work<'a>(
     queue: &Queue<'a>,
-    program: &Path,
+    runner: Runner<'_>,
     folder: &Folder,
     sender: &Sender<Result<Progress<'a>>>,
 ) -> Result<()> {
@@ -102,6 +95,7 @@ fn work<'a>(
         let Some((task, deferred)) = locked(queue).pop_front() else {
             return Ok(());
         };
+        runner.go_on()?;
         let lock = match folder.try_lock(&task.lock_name())? {
             Some(lock) => lock,
             // Its holder may be killed, so the job is not done until there is a record.
@@ -114,7 +108,7 @@ fn work<'a>(
                 continue;
             }
         };
-        let outcome = task.attempt(program, folder, &lock)?;
+        let outcome = task.attempt(runner, folder, &lock)?;
         let _ = sender.send(Ok(Progress::Ended(task, outcome)));
     }
 }

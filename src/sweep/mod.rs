@@ -1,10 +1,20 @@
 //! Many reductions from one plan: each in its own process, with limits, and never done twice.
 //!
-//! A [`Plan`] expands to jobs. A job is named by a hash of its input, and its result is one file
-//! of that name in the [`Folder`], put there by a rename. All else is derived from those files,
+//! A plan expands to jobs. A job is named by a hash of its input, and its result is one file
+//! of that name in the folder, put there by a rename. All else is derived from those files,
 //! so a sweep may be killed at any moment, and any number of sweeps may share a folder.
+//!
+//! ```no_run
+//! use std::path::Path;
+//! use imdpmin::sweep::{Sweep, SweepOptions};
+//!
+//! let sweep = Sweep::open("plan.toml", "results")?;
+//! sweep.run(Path::new("imdpmin"), &SweepOptions::default(), |event| eprintln!("{event:?}"))?;
+//! println!("{}", sweep.publish()?);
+//! # Ok::<(), imdpmin::Error>(())
+//! ```
 
-mod example;
+mod driver;
 mod folder;
 mod job;
 mod key;
@@ -13,13 +23,15 @@ mod plan;
 mod process;
 mod record;
 mod report;
-pub(crate) mod slurm;
+mod slurm;
 mod task;
 
-use example::Example;
-pub(crate) use example::Family;
-pub(crate) use folder::Folder;
-pub(crate) use local::{Progress, run_locally};
-pub(crate) use plan::Plan;
-pub(crate) use report::publish;
-pub(crate) use task::{Outcome, Repeat, Shard, Task, pending};
+pub use driver::{Sweep, SweepEvent, SweepOptions};
+use folder::Folder;
+use plan::SweepPlan;
+pub use report::Summary;
+use report::publish;
+pub use task::Shard;
+use task::{Outcome, PendingJob, Runner};
+
+use crate::example::{Example, Family};

@@ -9,6 +9,7 @@ use std::process::{Child, Command, ExitStatus};
 use std::time::{Duration, Instant};
 
 use super::job::{Bytes, Limits};
+use crate::system::Cancellation;
 
 /// Why the process is gone.
 #[derive(Debug)]
@@ -19,12 +20,16 @@ pub(super) enum Ending {
 }
 
 /// Runs `command` to its end or to a limit, and says how long that took.
-pub(super) fn supervise(mut command: Command, limits: Limits) -> io::Result<(Ending, Duration)> {
+pub(super) fn supervise(
+    mut command: Command,
+    limits: Limits,
+    cancellation: &Cancellation,
+) -> io::Result<(Ending, Duration)> {
     #[cfg(target_os = "linux")]
     die_with_this_thread(&mut command);
     let start = Instant::now();
     let mut child = command.spawn()?;
-    let ending = watch(&mut child, limits, start);
+    let ending = watch(&mut child, limits, start, cancellation);
     let elapsed = start.elapsed();
     if !matches!(ending, Ok(Ending::Exited(_))) {
         child.kill()?;
@@ -33,10 +38,18 @@ pub(super) fn supervise(mut command: Command, limits: Limits) -> io::Result<(End
     Ok((ending?, elapsed))
 }
 
-fn watch(child: &mut Child, limits: Limits, start: Instant) -> io::Result<Ending> {
+fn watch(
+    child: &mut Child,
+    limits: Limits,
+    start: Instant,
+    cancellation: &Cancellation,
+) -> io::Result<Ending> {
     loop {
         if let Some(status) = child.try_wait()? {
             return Ok(Ending::Exited(status));
+        }
+        if cancellation.is_cancelled() {
+            return Err(io::ErrorKind::Interrupted.into());
         }
         let elapsed = start.elapsed();
         if elapsed >= limits.time {
@@ -105,7 +118,7 @@ mod tests {
             time: Duration::from_secs(600),
             memory: Bytes(16 << 20),
         };
-        let (ending, _) = supervise(hog, limits).unwrap();
+        let (ending, _) = supervise(hog, limits, &Cancellation::default()).unwrap();
         assert!(
             matches!(ending, Ending::OverMemory(held) if held > limits.memory),
             "{ending:?}"

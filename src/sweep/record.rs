@@ -198,12 +198,12 @@ impl Record {
 }
 
 /// A record under the name that the plan gives it today.
-pub(super) struct Row<'a> {
+pub(super) struct JobResult<'a> {
     pub(super) job: &'a Job,
     pub(super) record: Record,
 }
 
-impl Row<'_> {
+impl JobResult<'_> {
     pub(super) fn measured(&self) -> Option<&Measurement> {
         self.record.measured.as_ref()
     }

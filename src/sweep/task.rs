@@ -13,15 +13,16 @@ use serde::{Deserialize, Serialize};
 use super::folder::{Folder, Lock};
 use super::job::{Job, Limits, Source};
 use super::key::Keys;
-use super::plan::Plan;
+use super::plan::SweepPlan;
 use super::process::{Ending, supervise};
-use super::record::{Measurement, Record, Row, Status, TOOL_VERSION};
+use super::record::{JobResult, Measurement, Record, Status, TOOL_VERSION};
 use crate::checkpoint::REVISION;
 use crate::error::{Error, Result};
+use crate::system::Cancellation;
 
 /// Every `count`-th job of a plan, starting with job `number`, which counts from 1.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Shard {
+pub struct Shard {
     number: usize,
     count: usize,
 }
@@ -44,10 +45,27 @@ impl FromStr for Shard {
 
 /// A job that was found to need an attempt.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Task {
+pub(crate) struct PendingJob {
     pub(crate) job: Job,
     /// The attempts on record at that time. A later one was made by another process.
     attempts_seen: u32,
+}
+
+/// What runs the jobs, and what may stop them.
+#[derive(Clone, Copy)]
+pub(super) struct Runner<'a> {
+    /// An `imdpmin` executable.
+    pub program: &'a Path,
+    pub cancellation: &'a Cancellation,
+}
+
+impl Runner<'_> {
+    pub(super) fn go_on(self) -> Result<()> {
+        match self.cancellation.is_cancelled() {
+            true => Err(Error::cancelled()),
+            false => Ok(()),
+        }
+    }
 }
 
 /// What became of a task.
@@ -78,11 +96,11 @@ impl Repeat {
 
 /// The jobs of `shard` that have no final record, or are to be repeated.
 pub(crate) fn pending(
-    plan: &Plan,
+    plan: &SweepPlan,
     folder: &Folder,
     shard: Option<Shard>,
     repeat: Repeat,
-) -> Result<Vec<Task>> {
+) -> Result<Vec<PendingJob>> {
     // Rows that differ only in name share one run, which gets the most generous limits.
     let mut distinct: Vec<Job> = Vec::new();
     let mut positions = HashMap::new();
@@ -106,7 +124,7 @@ pub(crate) fn pending(
         let record = folder.record(&job.key)?;
         let stands = |record: &Record| record.is_final(job.limits) && !repeat.covers(record);
         if !record.as_ref().is_some_and(stands) {
-            tasks.push(Task {
+            tasks.push(PendingJob {
                 job,
                 attempts_seen: record.map_or(0, |record| record.attempt),
             });
@@ -115,7 +133,7 @@ pub(crate) fn pending(
     Ok(tasks)
 }
 
-impl Task {
+impl PendingJob {
     pub(super) fn lock_name(&self) -> String {
         self.job.key.to_string()
     }
@@ -127,8 +145,17 @@ impl Task {
             .is_some_and(|record| record.attempt > self.attempts_seen))
     }
 
-    /// Runs the job with `program` and records how it ended. `lock` is that of [`Self::lock_name`].
-    pub(super) fn attempt(&self, program: &Path, folder: &Folder, lock: &Lock) -> Result<Outcome> {
+    /// Runs the job and records how it ended. `lock` is that of [`Self::lock_name`].
+    pub(super) fn attempt(
+        &self,
+        runner: Runner<'_>,
+        folder: &Folder,
+        lock: &Lock,
+    ) -> Result<Outcome> {
+        let Runner {
+            program,
+            cancellation,
+        } = runner;
         let job = &self.job;
         let earlier = folder.record(&job.key)?;
         if earlier
@@ -167,7 +194,10 @@ impl Task {
             .stderr(create(&log)?);
         // The child holds the lock too, so that its scratch folder stays its own until it is dead.
         command.stdin(lock.share().map_err(cannot_run)?);
-        let (ending, elapsed) = supervise(command, job.limits).map_err(cannot_run)?;
+        let ended = supervise(command, job.limits, cancellation);
+        // A cancelled job leaves no record, so the next sweep resumes it.
+        runner.go_on()?;
+        let (ending, elapsed) = ended.map_err(cannot_run)?;
 
         let read = |path: &Path| fs::read(path).map_err(|cause| Error::io("read", path, &cause));
         let measured = serde_json::from_slice::<Measurement>(&read(&printed)?);
@@ -189,7 +219,7 @@ impl Task {
             host: host_name(),
             finished: humantime::format_rfc3339_seconds(SystemTime::now()).to_string(),
         };
-        let row = Row { job, record };
+        let row = JobResult { job, record };
         let still_valid = unchanged();
         if still_valid {
             lock.write(&folder.record_path(&job.key), row.json().as_bytes())?;

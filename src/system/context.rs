@@ -26,6 +26,13 @@ pub struct Resources {
     pub checkpoint_interval: Option<Duration>,
 }
 
+impl Resources {
+    /// Reads a size such as `4G`, for [`Self::memory_limit`].
+    pub fn parse_bytes(text: &str) -> Result<u64> {
+        super::parse_bytes(text)
+    }
+}
+
 /// Something that a running job has to tell.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -164,6 +171,10 @@ impl Context {
     /// The limit that was asked for, or what the machine has if that is less.
     pub(crate) fn memory_limit(&self) -> u64 {
         self.memory_limit
+    }
+
+    pub(crate) fn asked_memory_limit(&self) -> Option<u64> {
+        self.resources.memory_limit
     }
 
     /// What [`Self::memory_limit`] comes from.

@@ -9,7 +9,7 @@ use crate::error::Error;
 impl Error {
     /// A failed file operation; `verb` completes "cannot ... PATH".
     #[cold]
-    pub(crate) fn io(verb: &str, path: &Path, cause: &io::Error) -> Self {
+    pub fn io(verb: &str, path: &Path, cause: &io::Error) -> Self {
         use io::ErrorKind::{FileTooLarge, OutOfMemory, QuotaExceeded, StorageFull};
         let message = format!("cannot {verb} {}: {cause}", path.display());
         let advice = match (cause.kind(), cause.raw_os_error()) {

@@ -93,7 +93,7 @@ pub(crate) fn free_address_space() -> Option<u64> {
 }
 
 /// The largest resident size that this process has had, mapped files included.
-pub(crate) fn peak_memory() -> u64 {
+pub fn peak_memory() -> u64 {
     // `getrusage` also counts what the parent held at the fork, so it comes second.
     kilobytes("/proc/self/status", "VmHWM:").unwrap_or_else(|| {
         // SAFETY: all zeros is a valid `rusage`, and the pointer to it is live for the call.

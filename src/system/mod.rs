@@ -15,7 +15,6 @@ pub use cancel::Cancellation;
 pub(crate) use ceiling::{LEAST_CEILING, watch_memory};
 pub use context::{Context, Event, Resources};
 pub(crate) use machine::parse_bytes;
-pub(crate) use output::{
-    OutputFile, all_or_none, is_descriptor, is_standard_output, remove_unfinished_outputs,
-};
-pub(crate) use shortage::Shortage;
+pub(crate) use output::{OutputFile, is_descriptor, is_standard_output};
+pub use output::{all_or_none, remove_unfinished_outputs};
+pub use shortage::Shortage;

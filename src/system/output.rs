@@ -27,7 +27,7 @@ fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 ///
 /// This spans the process, because the writers run on the workers. So it is for a command's last
 /// step, when no checkpoint is written any more, and it does not nest.
-pub(crate) fn all_or_none<T>(write: impl FnOnce() -> Result<T>) -> Result<T> {
+pub fn all_or_none<T>(write: impl FnOnce() -> Result<T>) -> Result<T> {
     let outer = locked(&HELD_BACK).replace(Vec::new());
     assert!(outer.is_none(), "sets of outputs do not nest");
     let written = write();
@@ -44,7 +44,7 @@ pub(crate) fn all_or_none<T>(write: impl FnOnce() -> Result<T>) -> Result<T> {
 }
 
 /// Removes every temporary output. The caller is about to end the process.
-pub(crate) fn remove_unfinished_outputs() {
+pub fn remove_unfinished_outputs() {
     // The lock may be held by the very thread that ran out of memory, so never wait for long.
     for _ in 0..1000 {
         if let Ok(paths) = UNFINISHED.try_lock() {

@@ -1,10 +1,12 @@
 //! Which of the limits on memory a job ran into, so that the advice names it.
 
 use super::machine;
+use crate::error::Error;
 
 /// A limit on memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Shortage {
+#[non_exhaustive]
+pub enum Shortage {
     /// The one that the user asked for.
     MemoryLimit,
     /// `ulimit -v`.
@@ -16,8 +18,11 @@ pub(crate) enum Shortage {
 }
 
 impl Shortage {
+    /// The advice that comes first while an [`Event::Suspicion`](crate::Event) holds.
+    pub const ADVICE_ON_GROWTH: &str = Error::BOUND_IT;
+
     /// The limit behind a request that the system refused. This allocates nothing.
-    pub(crate) fn of_refusal() -> Self {
+    pub fn of_refusal() -> Self {
         let soft_limit = |resource| {
             let mut limit = libc::rlimit {
                 rlim_cur: 0,
@@ -52,7 +57,8 @@ impl Shortage {
         }
     }
 
-    pub(crate) fn advice(self) -> &'static str {
+    /// What a user can do about it.
+    pub fn advice(self) -> &'static str {
         match self {
             Self::MemoryLimit => "raise --memory-limit",
             Self::AddressSpace => "raise the address-space limit (ulimit -v)",

@@ -37,7 +37,7 @@ const PLAN_KEYS: &[&str] = &[
 const MODEL_KEYS: &[&str] = &["name", "file", "format", "example", "grid"];
 
 /// The jobs of a sweep, in the order in which they run and are listed.
-pub(crate) struct Plan {
+pub(crate) struct SweepPlan {
     pub(super) title: String,
     pub(super) jobs: Vec<Job>,
     pub(super) sbatch_options: Vec<String>,
@@ -45,7 +45,7 @@ pub(crate) struct Plan {
     pub(super) max_array_size: usize,
 }
 
-impl Plan {
+impl SweepPlan {
     pub(crate) fn read(path: &Path) -> Result<Self> {
         let unreadable = |cause| Error::io("read", path, &cause);
         let name = path.display().to_string();

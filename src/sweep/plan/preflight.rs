@@ -7,7 +7,7 @@ use super::settings::Settings;
 use super::{GRID_ADVICE, Instance};
 use crate::error::{Error, Result};
 use crate::formats::Format;
-use crate::pctl::{self, Properties, Wishes};
+use crate::pctl::{Properties, Resolved, Wishes};
 use crate::source::{LoadOptions, Source as Model};
 use crate::sweep::job::{Input, Source};
 use crate::sweep::key::model_files;
@@ -77,7 +77,7 @@ impl Preflight {
             nature,
             ..Wishes::default()
         };
-        let resolved = pctl::Plan::new(&model, &properties, semantics, wishes, &self.context)
+        let resolved = Resolved::new(&model, &properties, semantics, wishes, &self.context)
             .map_err(in_properties)?;
         resolved
             .refusals()

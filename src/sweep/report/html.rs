@@ -8,15 +8,15 @@ use html_escape::encode_quoted_attribute as escape;
 use serde_json::Value;
 
 use super::section::Section;
-use super::{Tally, distinct, text};
-use crate::sweep::record::{Answer, Measurement, Row, Status};
+use super::{Summary, distinct, text};
+use crate::sweep::record::{Answer, JobResult, Measurement, Status};
 
 const NOT_MINIMAL: &str = "†";
 const RESUMED: &str = "‡";
 
 pub(super) struct Report<'a> {
     pub(super) title: &'a str,
-    pub(super) tally: &'a Tally,
+    pub(super) tally: &'a Summary,
     /// Each model with its plots.
     pub(super) parts: &'a [(Section<'a>, Vec<String>)],
 }
@@ -101,7 +101,7 @@ fn table(
     f: &mut Formatter<'_>,
     section: &Section<'_>,
     heads: &[String],
-    cells: impl Fn(&Row<'_>) -> String,
+    cells: impl Fn(&JobResult<'_>) -> String,
 ) -> fmt::Result {
     f.write_str("<div class=\"scroll\"><table>\n<thead><tr>")?;
     for dimension in &section.dimensions {
@@ -160,7 +160,7 @@ fn sizes(f: &mut Formatter<'_>, section: &Section<'_>) -> fmt::Result {
         Some(measured) => size_cells(measured, row.record.resumed),
         None => problem(row, 2 * groups.len()),
     })?;
-    let any = |test: fn(&Row<'_>, &Measurement) -> bool| {
+    let any = |test: fn(&JobResult<'_>, &Measurement) -> bool| {
         section
             .rows
             .iter()
@@ -233,7 +233,7 @@ fn size_cells(measured: &Measurement, resumed: bool) -> String {
         .concat()
 }
 
-fn problem(row: &Row<'_>, columns: usize) -> String {
+fn problem(row: &JobResult<'_>, columns: usize) -> String {
     let (status, message) = (
         row.record.status,
         row.record.message.as_deref().unwrap_or_default(),

@@ -13,19 +13,33 @@ use std::fs;
 
 use self::plot::Quantity;
 use self::section::Section;
-use super::record::{Row, Status};
-use super::{Folder, Plan};
+use super::record::{JobResult, Status};
+use super::{Folder, SweepPlan};
 use crate::error::Result;
 
 /// How many rows of a plan ended in which way.
-pub(crate) struct Tally {
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Summary {
     ended: BTreeMap<Status, usize>,
     missing: usize,
     /// The rows that succeeded before results were corrected.
-    pub(crate) outdated: usize,
+    pub outdated: usize,
 }
 
-impl fmt::Display for Tally {
+impl Summary {
+    /// The jobs that gave a result.
+    pub fn succeeded(&self) -> usize {
+        self.ended.get(&Status::Ok).copied().unwrap_or(0)
+    }
+
+    /// The jobs that have not ended in any way.
+    pub fn unfinished(&self) -> usize {
+        self.missing
+    }
+}
+
+impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let total = self.ended.values().sum::<usize>() + self.missing;
         let mut parts: Vec<String> = self
@@ -44,10 +58,10 @@ impl fmt::Display for Tally {
 }
 
 /// Rewrites the results of `plan` from the records that exist now.
-pub(crate) fn publish(plan: &Plan, folder: &Folder) -> Result<Tally> {
+pub(crate) fn publish(plan: &SweepPlan, folder: &Folder) -> Result<Summary> {
     // Reading under the lock means that whoever writes last has seen every record.
     let lock = folder.lock("results")?;
-    let mut tally = Tally {
+    let mut tally = Summary {
         ended: BTreeMap::new(),
         missing: 0,
         outdated: 0,
@@ -59,7 +73,7 @@ pub(crate) fn publish(plan: &Plan, folder: &Folder) -> Result<Tally> {
                 *tally.ended.entry(record.status).or_default() += 1;
                 tally.outdated +=
                     usize::from(record.status == Status::Ok && record.predates_corrections());
-                rows.push(Row { job, record });
+                rows.push(JobResult { job, record });
             }
             None => tally.missing += 1,
         }
@@ -67,7 +81,10 @@ pub(crate) fn publish(plan: &Plan, folder: &Folder) -> Result<Tally> {
     let write = |name: &str, content: &[u8]| lock.write(&folder.root().join(name), content);
     write(
         "results.jsonl",
-        rows.iter().map(Row::json).collect::<String>().as_bytes(),
+        rows.iter()
+            .map(JobResult::json)
+            .collect::<String>()
+            .as_bytes(),
     )?;
     write("results.csv", &spreadsheet::render(plan, &rows))?;
 

@@ -7,7 +7,7 @@ use plotters::style::text_anchor::{HPos, Pos, VPos};
 use super::axis::Axis;
 use super::section::{Dimension, Section};
 use crate::error::{Error, Result};
-use crate::sweep::record::{Measurement, Row};
+use crate::sweep::record::{JobResult, Measurement};
 
 const CHART_WIDTH: u32 = 470;
 const HEIGHT: u32 = 340;
@@ -155,7 +155,7 @@ impl<'a> Plot<'a> {
                 Dimension::Engine => false,
             });
         }
-        let label = |row: &Row<'_>| {
+        let label = |row: &JobResult<'_>| {
             let part = |it: &Dimension<'_>| match it {
                 Dimension::Parameter(name) => format!("{name} = {}", it.of(row)),
                 _ => it.of(row).to_owned(),

@@ -3,7 +3,7 @@
 use hashbrown::{HashMap, HashSet};
 
 use super::distinct;
-use crate::sweep::record::Row;
+use crate::sweep::record::JobResult;
 
 /// Something that the plan sets for each row.
 #[derive(Clone, Copy, PartialEq)]
@@ -22,7 +22,7 @@ impl<'a> Dimension<'a> {
         }
     }
 
-    pub(super) fn of<'r>(self, row: &Row<'r>) -> &'r str {
+    pub(super) fn of<'r>(self, row: &JobResult<'r>) -> &'r str {
         let options = &row.job.input.options;
         match self {
             Self::Parameter(name) => row.job.parameter(name).unwrap_or("default"),
@@ -31,7 +31,7 @@ impl<'a> Dimension<'a> {
         }
     }
 
-    pub(super) fn number(self, row: &Row<'_>) -> Option<f64> {
+    pub(super) fn number(self, row: &JobResult<'_>) -> Option<f64> {
         self.of(row)
             .parse()
             .ok()
@@ -43,14 +43,14 @@ pub(super) struct Section<'a> {
     pub(super) model: &'a str,
     /// A name for files and anchors that no other section has.
     pub(super) slug: String,
-    pub(super) rows: Vec<&'a Row<'a>>,
+    pub(super) rows: Vec<&'a JobResult<'a>>,
     /// Every parameter, then the mode and the engine if they vary.
     pub(super) dimensions: Vec<Dimension<'a>>,
 }
 
 impl<'a> Section<'a> {
-    pub(super) fn all(rows: &'a [Row<'a>]) -> Vec<Self> {
-        let mut by_model: HashMap<&str, Vec<&Row<'_>>> = HashMap::new();
+    pub(super) fn all(rows: &'a [JobResult<'a>]) -> Vec<Self> {
+        let mut by_model: HashMap<&str, Vec<&JobResult<'_>>> = HashMap::new();
         for row in rows {
             by_model.entry(&row.job.model).or_default().push(row);
         }

@@ -4,8 +4,8 @@ use serde_json::Value;
 
 use super::distinct;
 use crate::number::Number;
-use crate::sweep::Plan;
-use crate::sweep::record::{Answer, FORMAT_VERSION, Measurement, Row};
+use crate::sweep::SweepPlan;
+use crate::sweep::record::{Answer, FORMAT_VERSION, JobResult, Measurement};
 
 /// A spreadsheet reads a formula after `=`, `+`, `-` or `@`, and a number or date after a digit.
 /// A leading apostrophe keeps the cell text.
@@ -74,9 +74,9 @@ fn value(value: &Option<Value>) -> String {
     }
 }
 
-pub(super) fn render(plan: &Plan, rows: &[Row<'_>]) -> Vec<u8> {
+pub(super) fn render(plan: &SweepPlan, rows: &[JobResult<'_>]) -> Vec<u8> {
     let mut table = vec![Vec::new(); rows.len() + 1];
-    let mut column = |title: &str, cell: &dyn Fn(&Row<'_>) -> String| {
+    let mut column = |title: &str, cell: &dyn Fn(&JobResult<'_>) -> String| {
         table[0].push(title.to_owned());
         table[1..]
             .iter_mut()
@@ -101,9 +101,9 @@ pub(super) fn render(plan: &Plan, rows: &[Row<'_>]) -> Vec<u8> {
     for (title, cell) in MEASURED {
         column(title, &|row| optional(row.measured().map(cell)));
     }
-    for property in distinct(rows.iter().flat_map(Row::answers).map(Answer::title)) {
+    for property in distinct(rows.iter().flat_map(JobResult::answers).map(Answer::title)) {
         for (title, cell) in ANSWERED {
-            let cell = |row: &Row<'_>| {
+            let cell = |row: &JobResult<'_>| {
                 optional(
                     row.answers()
                         .iter()

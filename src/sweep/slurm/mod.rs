@@ -20,9 +20,8 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::folder::{Lock, read_versioned};
 use super::job::Limits;
 use super::key::JobKey;
-use super::local::this_program;
 use super::record::FORMAT_VERSION;
-use super::{Folder, Outcome, Plan, Task};
+use super::{Folder, Outcome, PendingJob, Runner, SweepPlan};
 use crate::error::{Error, Result};
 
 /// Keeps one argument of `squeue` well below the system's limit.
@@ -34,7 +33,7 @@ const PREFIX: &str = "imdpmin-";
 #[derive(Serialize, Deserialize)]
 struct Array {
     version: u32,
-    tasks: Vec<Task>,
+    tasks: Vec<PendingJob>,
 }
 
 impl Array {
@@ -48,6 +47,8 @@ impl Array {
 /// The right to submit from one folder. Holding it keeps two sweeps from submitting a job twice.
 pub(crate) struct Queue<'a> {
     folder: &'a Folder,
+    /// The executable that the batch script calls.
+    program: &'a Path,
     lock: Lock,
     /// The jobs that Slurm has queued or is running.
     active: HashSet<JobKey>,
@@ -55,7 +56,7 @@ pub(crate) struct Queue<'a> {
 
 impl<'a> Queue<'a> {
     /// Look for pending tasks only after this: a job that ends in between then has its record.
-    pub(crate) fn inspect(plan: &Plan, folder: &'a Folder) -> Result<Self> {
+    pub(crate) fn inspect(plan: &SweepPlan, folder: &'a Folder, program: &'a Path) -> Result<Self> {
         let lock = folder.lock("slurm")?;
         let lists = folder.subfolder("slurm")?;
         let unreadable = |cause| Error::io("list", &lists, &cause);
@@ -94,25 +95,26 @@ impl<'a> Queue<'a> {
         }
         Ok(Self {
             folder,
+            program,
             lock,
             active,
         })
     }
 
-    pub(crate) fn holds(&self, task: &Task) -> bool {
+    pub(crate) fn holds(&self, task: &PendingJob) -> bool {
         self.active.contains(&task.job.key)
     }
 
     /// Submits `tasks`, and tells the job id and the size of each array.
     pub(crate) fn submit(
         &self,
-        plan: &Plan,
-        tasks: Vec<Task>,
+        plan: &SweepPlan,
+        tasks: Vec<PendingJob>,
         at_once: Option<usize>,
         mut tell: impl FnMut(&str, usize),
     ) -> Result<()> {
         // The elements of an array all get the same resources.
-        let mut groups: BTreeMap<(Limits, u32), Vec<Task>> = BTreeMap::new();
+        let mut groups: BTreeMap<(Limits, u32), Vec<PendingJob>> = BTreeMap::new();
         for task in tasks {
             groups
                 .entry((task.job.limits, task.job.input.options.threads))
@@ -168,7 +170,7 @@ impl<'a> Queue<'a> {
     }
 
     /// Writes the list of tasks and the batch script; gives the job name and the script's path.
-    fn write_array(&self, tasks: &[Task]) -> Result<(String, PathBuf)> {
+    fn write_array(&self, tasks: &[PendingJob]) -> Result<(String, PathBuf)> {
         let root = self.folder.root();
         let unique = format!("{root:?} {:?} {}", SystemTime::now(), tasks[0].job.key);
         let name = format!("{PREFIX}{:016x}", xxh3_64(unique.as_bytes()));
@@ -187,7 +189,7 @@ impl<'a> Queue<'a> {
         };
         let text = format!(
             "#!/bin/sh\nexec {} sweep {} --out {} --slurm-task \"$SLURM_ARRAY_TASK_ID\"\n",
-            quote(&this_program()?)?,
+            quote(self.program)?,
             quote(&list)?,
             quote(root)?
         );
@@ -198,7 +200,7 @@ impl<'a> Queue<'a> {
 }
 
 /// Where the arrays of `lists` may be. `None` is the local cluster.
-fn clusters_to_ask(plan: &Plan, lists: &[PathBuf]) -> Result<BTreeSet<Option<String>>> {
+fn clusters_to_ask(plan: &SweepPlan, lists: &[PathBuf]) -> Result<BTreeSet<Option<String>>> {
     // The plan's clusters cover an array whose sweep was killed before `sbatch` answered.
     let mut clusters: BTreeSet<_> = options::clusters(&plan.sbatch_options)
         .map(Some)
@@ -217,7 +219,7 @@ fn clusters_to_ask(plan: &Plan, lists: &[PathBuf]) -> Result<BTreeSet<Option<Str
 /// Removes the files of an array that `squeue` does not show, once all its tasks were attempted.
 /// Until then it may wait in a queue that cannot be seen from here.
 fn remove_if_spent(list: &Path, folder: &Folder) {
-    let attempted = |task: &Task| task.was_attempted(folder).is_ok_and(|attempted| attempted);
+    let attempted = |task: &PendingJob| task.was_attempted(folder).is_ok_and(|attempted| attempted);
     if Array::read(list).is_ok_and(|array| array.tasks.iter().all(attempted)) {
         for extension in ["sh", CLUSTER, "json"] {
             let _ = fs::remove_file(list.with_extension(extension));
@@ -281,10 +283,15 @@ fn output_of(mut command: Command) -> Result<String> {
 }
 
 /// Runs element `index` of the array whose tasks are listed in `list`.
-pub(crate) fn run_element(list: &Path, index: usize, folder: &Folder) -> Result<(Task, Outcome)> {
+pub(super) fn run_element(
+    runner: Runner<'_>,
+    list: &Path,
+    index: usize,
+    folder: &Folder,
+) -> Result<(PendingJob, Outcome)> {
     let task = Array::read(list)?.tasks.into_iter().nth(index);
     let task =
         task.ok_or_else(|| Error::input(format!("{} has no task {index}", list.display())))?;
-    let outcome = task.attempt(&this_program()?, folder, &folder.lock(&task.lock_name())?)?;
+    let outcome = task.attempt(runner, folder, &folder.lock(&task.lock_name())?)?;
     Ok((task, outcome))
 }

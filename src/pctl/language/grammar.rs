@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::syntax::{Fold, Item, Operator, Path, Relation, Sheet, Steps, Structure, Words};
+use super::syntax::{Fold, Item, Operator, Path, Relation, Sheet, StepBound, Structure, Words};
 use crate::error::{Error, Result};
 use crate::prism::syntax::{Node, NodeKind};
 use crate::prism::{Extension, Parser, TokenKind};
@@ -18,7 +18,7 @@ type Reader<'a> = Parser<'a, Operators>;
 const LTL: &str = "a temporal operator inside or beside another (LTL)";
 
 /// A fault in a declaration fails the whole text; one in a property fails only that property.
-pub(super) fn parse(text: &Arc<Text>) -> Result<Sheet> {
+pub(crate) fn parse(text: &Arc<Text>) -> Result<Sheet> {
     let mut reader = Parser::new(text, Operators::default())?;
     let (mut constants, mut formulas, mut labels, mut items) =
         (Vec::new(), Vec::new(), Vec::new(), Vec::new());
@@ -251,11 +251,11 @@ impl Reader<'_> {
         }
     }
 
-    fn steps(&mut self) -> Result<Option<Steps>> {
+    fn steps(&mut self) -> Result<Option<StepBound>> {
         match self.spelling(0) {
             relation @ ("<=" | "<") => {
                 self.advance();
-                Ok(Some(Steps {
+                Ok(Some(StepBound {
                     limit: self.arithmetic()?,
                     strict: relation == "<",
                 }))

@@ -3,11 +3,11 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::Properties;
-use super::syntax::Sheet;
 use crate::error::{Error, Result};
 use crate::intern::Map;
 use crate::model::Header;
+use crate::pctl::Properties;
+use crate::pctl::language::syntax::Sheet;
 use crate::prism::Scope;
 use crate::prism::syntax::{Node, NodeKind};
 use crate::program::Type;
@@ -15,7 +15,7 @@ use crate::text::{Span, Text};
 
 /// Which definitions a walk enters.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Reach {
+pub(crate) enum Reach {
     /// Those that are written among the properties.
     Written,
     /// Also the values given with `-c`, where they name a constant or formula of the properties.
@@ -24,12 +24,12 @@ pub(super) enum Reach {
 
 /// What a quoted name stands for: a label of the properties, or a named property.
 #[derive(Clone, Copy)]
-pub(super) struct Quoted<'a> {
+pub(crate) struct Quoted<'a> {
     pub sheet: &'a Sheet,
     pub body: Result<&'a Node, &'a Error>,
 }
 
-pub(super) struct Names<'a> {
+pub(crate) struct Names<'a> {
     /// The model's names and those of the properties.
     pub scope: Scope,
     pub quoted: Map<&'a str, Quoted<'a>>,
@@ -43,7 +43,7 @@ pub(super) struct Names<'a> {
 }
 
 impl<'a> Names<'a> {
-    pub(super) fn new(properties: &'a Properties, header: &Header, scope: Scope) -> Result<Self> {
+    pub(crate) fn new(properties: &'a Properties, header: &Header, scope: Scope) -> Result<Self> {
         let given = &properties.given[..];
         let mut names = Self {
             scope,
@@ -143,7 +143,7 @@ impl<'a> Names<'a> {
     }
 
     /// Fails if `node` needs an open constant that has no value.
-    pub(super) fn require_values(&self, node: &Node, text: &Text) -> Result<()> {
+    pub(crate) fn require_values(&self, node: &Node, text: &Text) -> Result<()> {
         let mut missing = None;
         self.walk(node, text, Reach::Given, |node, text| {
             if let NodeKind::Name(span) = node.kind {
@@ -157,7 +157,7 @@ impl<'a> Names<'a> {
     }
 
     /// The value of a constant expression.
-    pub(super) fn number(
+    pub(crate) fn number(
         &self,
         node: &Node,
         text: &Text,
@@ -168,7 +168,7 @@ impl<'a> Names<'a> {
     }
 
     /// The first name in `node` that nothing declares and that `is_wanted` takes.
-    pub(super) fn undeclared(
+    pub(crate) fn undeclared(
         &self,
         node: &Node,
         text: &Text,
@@ -186,7 +186,7 @@ impl<'a> Names<'a> {
     }
 
     /// The value that `-c` gives to `name`, as text.
-    pub(super) fn given(&self, name: &str) -> Option<&str> {
+    pub(crate) fn given(&self, name: &str) -> Option<&str> {
         self.given
             .iter()
             .find(|(other, _)| other == name)
@@ -203,7 +203,7 @@ impl<'a> Names<'a> {
     }
 
     /// Visits `node`, its parts, and once each the definitions among the properties that they name.
-    pub(super) fn walk(
+    pub(crate) fn walk(
         &self,
         node: &Node,
         text: &Text,

@@ -2,15 +2,16 @@
 
 use std::sync::Arc;
 
+use super::Wishes;
 use super::formula::{Formula, FormulaId};
 use super::labels::{INITIAL_LABEL, SHORT_INITIAL_LABEL, short_label_marks_initial};
 use super::names::{Names, Quoted};
-use super::syntax::Sheet;
-use super::{Nature, Semantics, Wishes};
 use crate::error::{Error, Result};
 use crate::intern::Map;
 use crate::mode::Mode;
 use crate::model::Header;
+use crate::pctl::language::syntax::Sheet;
+use crate::pctl::{Nature, Semantics};
 use crate::prism::syntax::{Node, NodeKind};
 use crate::program::{BinaryOp, Type, UnaryOp};
 use crate::source::Source;
@@ -20,12 +21,12 @@ use crate::text::{Site, Span, Text};
 const MAX_DEPTH: usize = 1500;
 
 /// A label that the model needs before it is reduced.
-pub(super) enum Atom {
+pub(crate) enum Atom {
     Initial(Site),
     Expression(Node, Arc<Text>),
 }
 
-pub(super) struct Compiler<'a> {
+pub(crate) struct Compiler<'a> {
     pub source: &'a Source,
     pub header: &'a Header,
     pub names: Names<'a>,
@@ -59,7 +60,7 @@ fn ambiguous(span: Span, sheet: &Sheet, reason: &str) -> Error {
 }
 
 /// Where a quoted name is among `known`. Properties drop the blanks at its ends, and a file may not.
-pub(super) fn position_of(name: &str, known: &[String]) -> Option<usize> {
+pub(crate) fn position_of(name: &str, known: &[String]) -> Option<usize> {
     known
         .iter()
         .position(|other| other == name)
@@ -67,7 +68,7 @@ pub(super) fn position_of(name: &str, known: &[String]) -> Option<usize> {
 }
 
 impl<'a> Compiler<'a> {
-    pub(super) fn new(
+    pub(crate) fn new(
         source: &'a Source,
         names: Names<'a>,
         semantics: Semantics,
@@ -89,18 +90,18 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    pub(super) fn warn(&mut self, warning: String) {
+    pub(crate) fn warn(&mut self, warning: String) {
         if !self.warnings.contains(&warning) {
             self.warnings.push(warning);
         }
     }
 
-    pub(super) fn add(&mut self, formula: Formula) -> FormulaId {
+    pub(crate) fn add(&mut self, formula: Formula) -> FormulaId {
         self.formulas.push(formula);
         FormulaId::at(self.formulas.len() - 1)
     }
 
-    pub(super) fn formula(&mut self, node: &Node, sheet: &'a Sheet) -> Result<FormulaId> {
+    pub(crate) fn formula(&mut self, node: &Node, sheet: &'a Sheet) -> Result<FormulaId> {
         if self.depth == MAX_DEPTH {
             let message =
                 format!("with its labels substituted, this nests deeper than {MAX_DEPTH} levels");
@@ -115,7 +116,7 @@ impl<'a> Compiler<'a> {
         formula
     }
 
-    pub(super) fn negation(&mut self, node: &Node, sheet: &'a Sheet) -> Result<FormulaId> {
+    pub(crate) fn negation(&mut self, node: &Node, sheet: &'a Sheet) -> Result<FormulaId> {
         let operand = self.formula(node, sheet)?;
         Ok(self.add(Formula::Not(operand)))
     }

@@ -1,9 +1,9 @@
 //! The value of one operator, worked out no further than the question needs.
 
-use super::CheckOptions;
-use super::syntax::Relation;
 use crate::id::StateId;
 use crate::number::Number;
+use crate::pctl::CheckOptions;
+use crate::pctl::language::syntax::Relation;
 use crate::solver::{Aim, Aims, ChoiceId, Effort, Objective, Solver, Task, closed, enclose};
 
 /// The precision at which a threshold is taken to be a tie, and left to exact arithmetic.
@@ -11,7 +11,7 @@ const TIE: f64 = 1e-12;
 
 /// The value is monotone in the operands. If some state's membership in them is unknown, one task
 /// gives the least value that could be, and a second the greatest.
-pub(super) struct Estimate<'a> {
+pub(crate) struct Estimate<'a> {
     tasks: Vec<Task<'a>>,
     effort: Effort,
     scheduler: Aim,
@@ -54,7 +54,7 @@ impl Threshold<'_> {
 }
 
 impl<'a> Estimate<'a> {
-    pub(super) fn new(
+    pub(crate) fn new(
         solver: &Solver<'a>,
         aims: Aims,
         [least, most]: [Objective; 2],
@@ -79,7 +79,7 @@ impl<'a> Estimate<'a> {
         (&self.tasks[0], &self.tasks[self.tasks.len() - 1])
     }
 
-    pub(super) fn bounds(&self, state: StateId) -> (f64, f64) {
+    pub(crate) fn bounds(&self, state: StateId) -> (f64, f64) {
         let (least, most) = self.ends();
         let (lower, upper) = (least.bounds(state).0, most.bounds(state).1);
         // `min` and `max` would drop a NaN, and crossed bounds would count as closed.
@@ -91,7 +91,7 @@ impl<'a> Estimate<'a> {
     }
 
     /// The bounds on the least or greatest value in `states`.
-    pub(super) fn extreme(&self, aim: Aim, states: &[StateId]) -> Option<(f64, f64)> {
+    pub(crate) fn extreme(&self, aim: Aim, states: &[StateId]) -> Option<(f64, f64)> {
         let pick = if aim == Aim::Min { f64::min } else { f64::max };
         states
             .iter()
@@ -100,7 +100,7 @@ impl<'a> Estimate<'a> {
     }
 
     /// Closes the bounds of `states`, as far as the budgets go.
-    pub(super) fn close(&mut self, states: &[StateId]) {
+    pub(crate) fn close(&mut self, states: &[StateId]) {
         for task in &mut self.tasks {
             task.approximate(states, self.effort);
             let is_open = |state: &StateId| {
@@ -112,7 +112,7 @@ impl<'a> Estimate<'a> {
     }
 
     /// Compares the value of each of `states` with `number`; `None` where that stays unknown.
-    pub(super) fn compare(
+    pub(crate) fn compare(
         &mut self,
         states: &[StateId],
         relation: Relation,
@@ -160,7 +160,7 @@ impl<'a> Estimate<'a> {
     }
 
     /// Choices that guarantee the scheduler's bound.
-    pub(super) fn policy(&self) -> Vec<ChoiceId> {
+    pub(crate) fn policy(&self) -> Vec<ChoiceId> {
         let (least, most) = self.ends();
         if self.scheduler == Aim::Max {
             least.policy()

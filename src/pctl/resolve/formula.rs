@@ -1,19 +1,19 @@
 //! Properties with names, constants and players resolved: a graph whose operands come first.
 
-use super::syntax::Relation;
 use crate::id::id_type;
 use crate::mode::Mode;
 use crate::number::Number;
+use crate::pctl::language::syntax::Relation;
 use crate::solver::{Aim, Aims};
 use crate::text::Site;
 
 id_type! {
     /// A [`Formula`], by its position in the graph.
-    pub(super) FormulaId
+    pub(crate) FormulaId
 }
 
 /// A set of states.
-pub(super) enum Formula {
+pub(crate) enum Formula {
     Constant(bool),
     Label(String),
     /// The initial states. A quotient blurs them, so this is only ever the range of a filter.
@@ -30,14 +30,14 @@ pub(super) enum Formula {
 }
 
 /// A number for each state.
-pub(super) struct Measure {
+pub(crate) struct Measure {
     pub aims: Aims,
     pub kind: Kind,
     pub site: Site,
 }
 
 /// A reward structure is given by its position in the model as it was loaded.
-pub(super) enum Kind {
+pub(crate) enum Kind {
     Next(FormulaId),
     Until {
         allowed: FormulaId,
@@ -56,7 +56,7 @@ pub(super) enum Kind {
 }
 
 /// A whole property.
-pub(super) enum Question {
+pub(crate) enum Question {
     /// Whether the formula holds in all initial states.
     Holds(FormulaId),
     /// The value in the initial states.
@@ -66,7 +66,7 @@ pub(super) enum Question {
 }
 
 impl Measure {
-    pub(super) fn operands(&self) -> Vec<FormulaId> {
+    pub(crate) fn operands(&self) -> Vec<FormulaId> {
         match self.kind {
             Kind::Next(goal) | Kind::Total { goal, .. } => vec![goal],
             Kind::Until { allowed, goal, .. } => vec![allowed, goal],
@@ -75,7 +75,7 @@ impl Measure {
     }
 
     /// The weakest mode that preserves it.
-    pub(super) fn mode(&self) -> Mode {
+    pub(crate) fn mode(&self) -> Mode {
         if self.aims.scheduler == self.aims.nature {
             Mode::Cooperative
         } else {
@@ -83,7 +83,7 @@ impl Measure {
         }
     }
 
-    pub(super) fn structure(&self) -> Option<usize> {
+    pub(crate) fn structure(&self) -> Option<usize> {
         match self.kind {
             Kind::Total { structure, .. } | Kind::Cumulative { structure, .. } => Some(structure),
             Kind::Next(_) | Kind::Until { .. } => None,
@@ -91,7 +91,7 @@ impl Measure {
     }
 
     /// Whether a scheduler without memory is optimal.
-    pub(super) fn is_unbounded(&self) -> bool {
+    pub(crate) fn is_unbounded(&self) -> bool {
         matches!(
             self.kind,
             Kind::Until { steps: None, .. } | Kind::Total { .. }
@@ -100,7 +100,7 @@ impl Measure {
 }
 
 impl Formula {
-    pub(super) fn operands(&self) -> Vec<FormulaId> {
+    pub(crate) fn operands(&self) -> Vec<FormulaId> {
         match self {
             Self::Constant(_) | Self::Label(_) | Self::Initial => Vec::new(),
             Self::Not(operand) => vec![*operand],
@@ -110,7 +110,7 @@ impl Formula {
         }
     }
 
-    pub(super) fn measure(&self) -> Option<&Measure> {
+    pub(crate) fn measure(&self) -> Option<&Measure> {
         if let Self::Compare(measure, ..) = self {
             Some(measure)
         } else {
@@ -120,7 +120,7 @@ impl Formula {
 }
 
 impl Question {
-    pub(super) fn operands(&self) -> Vec<FormulaId> {
+    pub(crate) fn operands(&self) -> Vec<FormulaId> {
         match self {
             Self::Holds(formula) => vec![*formula],
             Self::Value(measure) => measure.operands(),
@@ -129,7 +129,7 @@ impl Question {
     }
 
     /// The outermost operator, if the property is one, or the least or greatest value of one.
-    pub(super) fn measure<'a>(&'a self, formulas: &'a [Formula]) -> Option<&'a Measure> {
+    pub(crate) fn measure<'a>(&'a self, formulas: &'a [Formula]) -> Option<&'a Measure> {
         match self {
             Self::Holds(formula) => formulas[formula.index()].measure(),
             Self::Value(measure) | Self::Extreme(_, measure, _) => Some(measure),
@@ -137,7 +137,7 @@ impl Question {
     }
 
     /// The formulas that it depends on, operands first.
-    pub(super) fn formulas(&self, formulas: &[Formula]) -> Vec<FormulaId> {
+    pub(crate) fn formulas(&self, formulas: &[Formula]) -> Vec<FormulaId> {
         let (mut found, mut pending) = (std::collections::BTreeSet::new(), self.operands());
         while let Some(id) = pending.pop() {
             if found.insert(id) {

@@ -3,16 +3,11 @@
 use std::io;
 use std::path::Path;
 
-use super::CheckOptions;
-use super::answer::Decimal;
-use super::carry::carry_back;
-use super::evaluate::{Detail, Evaluator};
-use super::plan::Plan;
-use super::run::{Run, Subject};
 use crate::error::Result;
-use crate::id::{BlockId, StateId};
+use crate::id::StateId;
 use crate::model::Model;
-use crate::solver::ChoiceId;
+use crate::pctl::ByState;
+use crate::pctl::answer::Decimal;
 use crate::source::Body;
 use crate::system::{Context, OutputFile};
 
@@ -31,69 +26,35 @@ fn text_cell(name: &str) -> String {
     }
 }
 
-/// The findings for one property, and the rows to write them in.
-pub(crate) struct Tables<'a> {
-    plan: &'a Plan,
-    detail: &'a Detail,
-    /// The model that `detail` is about.
-    checked: &'a Model,
-    /// The listed model, and its blocks unless it was checked as it is.
-    listed: Option<(&'a Model, Option<&'a [BlockId]>)>,
-}
-
-impl<'a> Tables<'a> {
-    /// `None` unless the run was detailed and its property was answered.
-    pub(crate) fn new(plan: &'a Plan, run: &'a Run) -> Option<Self> {
-        let subject = run.subject.as_ref()?;
-        let listed = match subject {
-            Subject::Original(model, _) => Some((&**model, None)),
-            Subject::Quotient(reduction) => reduction
-                .listed
-                .as_ref()
-                .zip(reduction.partition.blocks().map(Some)),
-        };
-        Some(Self {
-            plan,
-            detail: run.detail.as_ref()?,
-            checked: subject.model(),
-            listed,
-        })
+impl ByState<'_> {
+    /// Writes [`Self::values`] as a CSV table, with the variables of each state.
+    pub fn write_values(&self, path: impl AsRef<Path>, context: &Context) -> Result<()> {
+        self.write(
+            path.as_ref(),
+            &["value", "lower", "upper"],
+            context,
+            |_, state| {
+                let answer = self.value(state);
+                let bounds = answer
+                    .bounds
+                    .map(|(lower, upper)| [lower, upper].map(|bound| Decimal(bound).to_string()));
+                [answer.verdict.to_string()]
+                    .into_iter()
+                    .chain(bounds.unwrap_or_default())
+                    .collect()
+            },
+        )
     }
 
-    /// Whether the rows are blocks, so that reading them takes the partition.
-    pub(crate) fn is_by_block(&self) -> bool {
-        self.listed.is_none()
-    }
-
-    pub(crate) fn write_values(&self, path: &Path) -> Result<()> {
-        let blocks = self.listed.and_then(|(_, blocks)| blocks);
-        self.write(path, &["value", "lower", "upper"], |_, state| {
-            let answer = self.detail.answers
-                [blocks.map_or(state.index(), |blocks| blocks[state.index()].index())];
-            let bounds = answer
-                .bounds
-                .map(|(lower, upper)| [lower, upper].map(|bound| Decimal(bound).to_string()));
-            [answer.verdict.to_string()]
-                .into_iter()
-                .chain(bounds.unwrap_or_default())
-                .collect()
-        })
-    }
-
-    /// The property must be unbounded.
-    pub(crate) fn write_policy(
-        &self,
-        path: &Path,
-        options: &CheckOptions,
-        context: &Context,
-    ) -> Result<()> {
-        let policy = context.install(|| self.policy(options, context))?;
+    /// Writes [`Self::policy`] as a CSV table, with the action names and the variables.
+    pub fn write_policy(&self, path: impl AsRef<Path>, context: &Context) -> Result<()> {
+        let policy = self.policy(context)?;
         let columns = &["choice", "action", "successors"][..2 + usize::from(self.is_by_block())];
-        self.write(path, columns, |model, state| {
+        self.write(path.as_ref(), columns, context, |model, state| {
             let id = policy[state.index()];
             let choice = model
                 .choices(state)
-                .nth(id.index())
+                .nth(id as usize)
                 .expect("a policy picks among its state's choices");
             let mut fields = vec![
                 id.to_string(),
@@ -110,48 +71,27 @@ impl<'a> Tables<'a> {
         })
     }
 
-    fn policy(&self, options: &CheckOptions, context: &Context) -> Result<Vec<ChoiceId>> {
-        let policy_of = |detail: Option<&Detail>| {
-            detail
-                .and_then(|detail| detail.policy.clone())
-                .expect("an unbounded property has a policy")
-        };
-        let policy = policy_of(Some(self.detail));
-        let (Some((model, Some(blocks))), Ok(question)) =
-            (self.listed, &self.plan.entries[0].question)
-        else {
-            return Ok(policy);
-        };
-        if let Some(policy) = carry_back(model, blocks, self.checked, &policy) {
-            return Ok(policy);
-        }
-        context
-            .note("some merged states lack their block's choice, so the policy is computed on the original");
-        let (_, detail) =
-            Evaluator::new(model, self.plan, options, context).answer(question, true)?;
-        Ok(policy_of(detail.as_ref()))
-    }
-
     /// Each row has its state or block, then `fields` under `columns`, then a state's variables.
     fn write(
         &self,
         path: &Path,
         columns: &[&str],
+        context: &Context,
         fields: impl Fn(&Model, StateId) -> Vec<String>,
     ) -> Result<()> {
-        let (model, key) = self
-            .listed
-            .map_or((self.checked, "block"), |(model, _)| (model, "state"));
+        let model = self.model();
+        let key = if self.is_by_block() { "block" } else { "state" };
         let layout = &model.header().layout;
         let shown = if self.is_by_block() {
             0
         } else {
             layout.variables().len()
         };
-        let indices = match &self.plan.source.body {
+        let indices = match &self.inquiry.resolved.source.body {
             Body::Listed { indices, .. } => indices.as_deref(),
             Body::Program(_) => None,
         };
+
         let rows = |out: &mut csv::Writer<&mut OutputFile>| {
             // Readers pick columns by name, so a variable may not take the name of another column.
             let names =
@@ -170,7 +110,11 @@ impl<'a> Tables<'a> {
                     .map(|&name| name.to_owned())
                     .chain(names),
             )?;
+
             for state in model.states() {
+                if context.is_cancelled() {
+                    return Err(io::Error::other("cancelled").into());
+                }
                 out.write_field(
                     indices
                         .map_or(state, |indices| indices[state.index()])
@@ -184,7 +128,8 @@ impl<'a> Tables<'a> {
             }
             csv::Result::Ok(())
         };
-        OutputFile::write_with(path, |out| {
+
+        let written = OutputFile::write_with(path, |out| {
             // Spreadsheets also split at `;`. As the comment character, it gets its field quoted.
             let mut out = csv::WriterBuilder::new()
                 .comment(Some(b';'))
@@ -195,6 +140,7 @@ impl<'a> Tables<'a> {
                 other => io::Error::other(format!("{other:?}")),
             })?;
             out.flush()
-        })
+        });
+        written.or_else(|error| context.go_on().and(Err(error)))
     }
 }

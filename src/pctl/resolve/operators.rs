@@ -2,11 +2,11 @@
 
 use super::compile::{Compiler, position_of};
 use super::formula::{Formula, FormulaId, Kind, Measure, Question};
-use super::syntax::{Fold, Operator, Path, Sheet, Steps, Structure, Words};
 use crate::error::{Error, Result};
 use crate::mode::Mode;
 use crate::model::ModelKind;
 use crate::number::Number;
+use crate::pctl::language::syntax::{Fold, Operator, Path, Sheet, StepBound, Structure, Words};
 use crate::prism::syntax::{Node, NodeKind};
 use crate::program::Type;
 use crate::solver::{Aim, Aims};
@@ -35,7 +35,7 @@ fn outermost<'a>(
 
 impl<'a> Compiler<'a> {
     /// A whole property.
-    pub(super) fn question(&mut self, node: &'a Node, sheet: &'a Sheet) -> Result<Question> {
+    pub(crate) fn question(&mut self, node: &'a Node, sheet: &'a Sheet) -> Result<Question> {
         if let Some(measure) = self.query(node, sheet)? {
             return Ok(Question::Value(measure));
         }
@@ -91,7 +91,7 @@ impl<'a> Compiler<'a> {
     }
 
     /// The text at `span` with nature's aim after each lone word, if that adds anything.
-    pub(super) fn spelled_out(&self, span: Span, sheet: &Sheet) -> Option<String> {
+    pub(crate) fn spelled_out(&self, span: Span, sheet: &Sheet) -> Option<String> {
         let lone = sheet
             .operators
             .iter()
@@ -150,7 +150,7 @@ impl<'a> Compiler<'a> {
     }
 
     /// An operator that stands where a condition is wanted.
-    pub(super) fn operator(
+    pub(crate) fn operator(
         &mut self,
         operator: &'a Operator,
         span: Span,
@@ -224,7 +224,7 @@ impl<'a> Compiler<'a> {
         span: Span,
         sheet: &'a Sheet,
     ) -> Result<Measure> {
-        let steps = |this: &Self, steps: &Option<Steps>| {
+        let steps = |this: &Self, steps: &Option<StepBound>| {
             steps
                 .as_ref()
                 .map(|steps| this.steps(steps, sheet))
@@ -321,7 +321,7 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    fn steps(&self, Steps { limit, strict }: &Steps, sheet: &Sheet) -> Result<u64> {
+    fn steps(&self, StepBound { limit, strict }: &StepBound, sheet: &Sheet) -> Result<u64> {
         let given = self.names.number(limit, &sheet.text, Type::Int)?;
         let steps = given
             .numerator()

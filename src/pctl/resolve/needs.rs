@@ -5,10 +5,10 @@ use std::sync::Arc;
 use super::compile::{Atom, Compiler};
 use super::formula::{Formula, Measure, Question};
 use super::names::Names;
-use super::{Nature, Properties, Semantics};
 use crate::error::{Error, ErrorKind, Result};
 use crate::mode::Mode;
 use crate::model::{ModelKind, Selection};
+use crate::pctl::{CheckOptions, Nature, Properties, Semantics};
 use crate::prism::one_line;
 use crate::program::{BinaryOp, Expr, Initial, Located, Value};
 use crate::reduce::ReduceOptions;
@@ -29,7 +29,27 @@ pub(crate) struct Wishes {
     pub saved: bool,
 }
 
-pub(super) struct Entry {
+impl From<&CheckOptions> for Wishes {
+    fn from(options: &CheckOptions) -> Self {
+        let reduction = ReduceOptions {
+            labels: Some(options.labels.clone()),
+            rewards: Some(options.rewards.clone()),
+            keep_actions: options.keep_actions,
+            engine: options.engine,
+            shape_cache: options.shape_cache,
+            ..ReduceOptions::default()
+        };
+        Self {
+            reduction,
+            mode: options.mode,
+            nature: options.nature,
+            saved: false,
+        }
+    }
+}
+
+/// One property that is asked for.
+pub(crate) struct Entry {
     pub text: String,
     pub read_as: Option<String>,
     pub name: Option<String>,
@@ -78,18 +98,18 @@ pub(crate) struct Added {
 }
 
 /// Properties resolved against one model.
-pub(crate) struct Plan {
+pub(crate) struct Resolved {
     /// The model with a label for each expression, and without what need not be preserved.
     pub source: Source,
     pub reduction: ReduceOptions,
     pub added: Vec<Added>,
-    pub(super) entries: Vec<Entry>,
-    pub(super) formulas: Vec<Formula>,
+    pub(crate) entries: Vec<Entry>,
+    pub(crate) formulas: Vec<Formula>,
     /// For each reward structure of `source`, its position in the model as it was loaded.
-    pub(super) structures: Vec<usize>,
+    pub(crate) structures: Vec<usize>,
 }
 
-impl Plan {
+impl Resolved {
     pub(crate) fn new(
         source: &Source,
         properties: &Properties,
@@ -129,6 +149,8 @@ impl Plan {
             .iter()
             .for_each(|warning| context.warn(warning));
 
+        // An expression becomes a label, since a quotient keeps no variables. If it cannot, only the
+        // properties that use it are refused.
         let (mut source, mut added) = (loaded.clone(), Vec::new());
         for entry in &mut entries {
             let add = |name| {
@@ -143,6 +165,8 @@ impl Plan {
                 other => other?,
             }
         }
+
+        // Preserve what the remaining properties mention, and what the user adds.
         let mut labels = wishes.reduction.labels.clone().unwrap_or_default();
         labels.extend(
             entries
@@ -195,7 +219,7 @@ impl Plan {
 
     /// Takes an `error` from building the model. If it is the fault of an added label in some state,
     /// the label goes and the properties that use it are refused. Any other error is passed on.
-    pub(super) fn absorb(&mut self, error: Error) -> Result<()> {
+    pub(crate) fn absorb(&mut self, error: Error) -> Result<()> {
         let Some(position) = self
             .added
             .iter()

@@ -45,7 +45,7 @@ fn lift(
 ///
 /// `None` if some state has no such choice. That happens only where states with different choices
 /// were merged; a choice of equal value would not do there, as it might never make progress.
-pub(super) fn carry_back(
+pub(crate) fn carry_back(
     model: &Model,
     blocks: &[BlockId],
     quotient: &Model,

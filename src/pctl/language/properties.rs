@@ -16,22 +16,47 @@ use crate::text::Text;
 /// checking reports its error while the others are answered.
 #[derive(Clone, Debug)]
 pub struct Properties {
-    pub(super) sheets: Vec<Arc<Sheet>>,
+    pub(crate) sheets: Vec<Arc<Sheet>>,
     /// The values given to open constants, as text.
-    pub(super) given: Vec<(String, String)>,
+    pub(crate) given: Vec<(String, String)>,
     /// The names of the properties to answer; all are answered if it is empty.
     picked: Vec<String>,
+}
+
+/// Where [`Properties::gather`] finds properties.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum PropertyText<'a> {
+    /// A property file.
+    File(&'a Path),
+    /// One property, or the text of a whole file.
+    Given {
+        /// What errors call the text.
+        name: &'a str,
+        /// The text itself.
+        text: &'a str,
+    },
 }
 
 impl Properties {
     /// Parses one property, or the text of a whole property file.
     pub fn parse(text: &str, context: &Context) -> Result<Self> {
-        Self::from_texts([Text::new("property", text)], context)
+        let name = "property";
+        Self::gather(&[PropertyText::Given { name, text }], context)
     }
 
     /// Reads a property file.
     pub fn read(path: impl AsRef<Path>, context: &Context) -> Result<Self> {
-        Self::from_texts([Self::text_of(path.as_ref(), context)?], context)
+        Self::gather(&[PropertyText::File(path.as_ref())], context)
+    }
+
+    /// Takes the properties of several texts, which share their declarations.
+    pub fn gather(texts: &[PropertyText<'_>], context: &Context) -> Result<Self> {
+        let load = |text: &PropertyText<'_>| match *text {
+            PropertyText::Given { name, text } => Ok(Text::new(name, text)),
+            PropertyText::File(path) => Self::text_of(path, context),
+        };
+        Self::from_texts(texts.iter().map(load).collect::<Result<Vec<_>>>()?, context)
     }
 
     pub(crate) fn text_of(path: &Path, context: &Context) -> Result<Arc<Text>> {
@@ -41,7 +66,6 @@ impl Properties {
         ))
     }
 
-    /// The texts share their declarations.
     pub(crate) fn from_texts(
         texts: impl IntoIterator<Item = Arc<Text>> + Send,
         context: &Context,
@@ -96,7 +120,7 @@ impl Properties {
     }
 
     /// The names of the constants declared here.
-    pub(crate) fn constants(&self) -> impl Iterator<Item = &str> {
+    pub fn constants(&self) -> impl Iterator<Item = &str> {
         self.sheets.iter().flat_map(|sheet| {
             sheet
                 .constants
@@ -105,12 +129,13 @@ impl Properties {
         })
     }
 
-    pub(crate) fn count(&self) -> usize {
+    /// The number of properties to answer.
+    pub fn count(&self) -> usize {
         self.asked().count()
     }
 
     /// The properties to answer.
-    pub(super) fn asked(&self) -> impl Iterator<Item = (&Sheet, &Item)> {
+    pub(crate) fn asked(&self) -> impl Iterator<Item = (&Sheet, &Item)> {
         self.items().filter(|(sheet, item)| {
             let is_picked = |name| {
                 self.picked
@@ -121,7 +146,7 @@ impl Properties {
         })
     }
 
-    pub(super) fn items(&self) -> impl Iterator<Item = (&Sheet, &Item)> {
+    pub(crate) fn items(&self) -> impl Iterator<Item = (&Sheet, &Item)> {
         self.sheets
             .iter()
             .flat_map(|sheet| sheet.items.iter().map(move |item| (&**sheet, item)))

@@ -15,13 +15,13 @@ use crate::text::Text;
 
 /// The label that keeps initial states apart, which `init` itself does not. The digits keep it
 /// clear of the names that users choose.
-pub(super) const INITIAL_LABEL: &str = "expr_init_5c1f0e7ab3d94268";
+pub(crate) const INITIAL_LABEL: &str = "expr_init_5c1f0e7ab3d94268";
 
 /// That label in the quotients of version 0.1, where a model's own label could have the same name.
-pub(super) const SHORT_INITIAL_LABEL: &str = "expr_init";
+pub(crate) const SHORT_INITIAL_LABEL: &str = "expr_init";
 
 /// Whether `source` has [`SHORT_INITIAL_LABEL`] on exactly its initial states.
-pub(super) fn short_label_marks_initial(source: &Source) -> bool {
+pub(crate) fn short_label_marks_initial(source: &Source) -> bool {
     let (Body::Listed { model, .. }, Some(label)) =
         (&source.body, source.header().label(SHORT_INITIAL_LABEL))
     else {
@@ -39,13 +39,13 @@ fn label_of(key: &str) -> String {
 
 impl Names<'_> {
     /// The name of the label for an expression.
-    pub(super) fn label_for(&self, node: &Node, text: &Text) -> String {
+    pub(crate) fn label_for(&self, node: &Node, text: &Text) -> String {
         label_of(&self.key(node, text, Reach::Given))
     }
 
     /// Why the label that version 0.1 made for this expression cannot be trusted, if `header` has it.
     /// It is asked only when `header` lacks [`Self::label_for`].
-    pub(super) fn ambiguity(
+    pub(crate) fn ambiguity(
         &self,
         node: &Node,
         text: &Text,

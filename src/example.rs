@@ -13,23 +13,46 @@ const COMPONENTS: RangeInclusive<u32> = 1..=100_000;
 const COLLISIONS: RangeInclusive<u32> = 0..=20;
 
 /// A family of models, before its parameters are known.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Family {
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::VariantArray, strum::VariantNames)]
+#[strum(serialize_all = "lowercase")]
+#[non_exhaustive]
+pub enum Family {
+    /// Nodes that share a bus under CSMA/CD. It takes `nodes`, `collisions`, `send` and `clash`.
     Csma,
+    /// Sensors that send to one gateway over a lossy channel. It takes `sensors` and `loss`.
     Wsn,
 }
 
 impl Family {
-    pub(crate) const SEND: &str = "0.6,0.8";
-    pub(crate) const CLASH: &str = "0.1,0.3";
-    pub(crate) const LOSS: &str = "0.1,0.2";
+    /// The default of `send`.
+    pub const SEND: &str = "0.6,0.8";
+    /// The default of `clash`.
+    pub const CLASH: &str = "0.1,0.3";
+    /// The default of `loss`.
+    pub const LOSS: &str = "0.1,0.2";
 
-    pub(super) fn named(name: &str) -> Result<Self> {
-        match name {
-            "csma" => Ok(Self::Csma),
-            "wsn" => Ok(Self::Wsn),
-            _ => Err(Error::unknown("example", name, ["csma", "wsn"])),
+    pub(crate) fn named(name: &str) -> Result<Self> {
+        let names = <Self as strum::VariantNames>::VARIANTS;
+        match names.iter().position(|&other| other == name) {
+            Some(position) => Ok(<Self as strum::VariantArray>::VARIANTS[position]),
+            None => Err(Error::unknown("example", name, names.iter().copied())),
         }
+    }
+
+    /// The PRISM text of the member with these `(name, value)` parameters.
+    ///
+    /// ```
+    /// let text = imdpmin::Family::Wsn.text(&[("sensors", "3"), ("loss", "0.1,0.3")])?;
+    /// # let context = imdpmin::Context::new(&Default::default())?;
+    /// let source = imdpmin::Source::parse(&text, &Default::default(), &context)?;
+    /// # Ok::<(), imdpmin::Error>(())
+    /// ```
+    pub fn text(self, parameters: &[(&str, &str)]) -> Result<String> {
+        let known = self.parameters();
+        if let Some((name, _)) = parameters.iter().find(|(name, _)| !known.contains(name)) {
+            return Err(Error::unknown("parameter", name, known.iter().copied()));
+        }
+        Ok(self.member(parameters)?.to_string())
     }
 
     fn parameters(self) -> &'static [&'static str] {
@@ -40,7 +63,7 @@ impl Family {
     }
 
     /// Checks one parameter alone, so that a plan can point at the one that is wrong.
-    pub(super) fn check(self, name: &str, value: &str) -> Result<()> {
+    pub(crate) fn check(self, name: &str, value: &str) -> Result<()> {
         match name {
             _ if !self.parameters().contains(&name) => Err(Error::unknown(
                 "parameter",

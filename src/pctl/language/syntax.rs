@@ -9,7 +9,7 @@ use crate::text::{Span, Text};
 
 /// One property file or command-line argument.
 #[derive(Debug)]
-pub(super) struct Sheet {
+pub(crate) struct Sheet {
     pub text: Arc<Text>,
     pub constants: Vec<Constant>,
     pub formulas: Vec<Definition>,
@@ -21,14 +21,14 @@ pub(super) struct Sheet {
 
 /// One property; a refused one keeps its place among the others.
 #[derive(Debug)]
-pub(super) struct Item {
+pub(crate) struct Item {
     pub name: Option<Span>,
     pub span: Span,
     pub body: Result<Node>,
 }
 
 #[derive(Debug)]
-pub(super) enum Operator {
+pub(crate) enum Operator {
     /// `P` or `R`. Without a threshold it is a query, `=?`.
     Measure {
         aims: Option<Words>,
@@ -44,7 +44,7 @@ pub(super) enum Operator {
 
 /// The aims as they are written: `max`, `maxmin` and the like.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Words {
+pub(crate) struct Words {
     pub first: Aim,
     pub second: Option<Aim>,
     /// The offset in the text just after them.
@@ -53,7 +53,7 @@ pub(super) struct Words {
 
 /// A comparison with a threshold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Relation {
+pub(crate) enum Relation {
     Less,
     AtMost,
     AtLeast,
@@ -62,7 +62,7 @@ pub(super) enum Relation {
 
 /// What a filter makes of the values of its states.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Fold {
+pub(crate) enum Fold {
     Min,
     Max,
     Forall,
@@ -71,30 +71,30 @@ pub(super) enum Fold {
 
 /// `<=k`, or `<k` when strict.
 #[derive(Debug)]
-pub(super) struct Steps {
+pub(crate) struct StepBound {
     pub limit: Node,
     pub strict: bool,
 }
 
 /// What stands in the square brackets.
 #[derive(Debug)]
-pub(super) enum Path {
+pub(crate) enum Path {
     Next(Node),
-    Eventually(Option<Steps>, Node),
-    Always(Option<Steps>, Node),
+    Eventually(Option<StepBound>, Node),
+    Always(Option<StepBound>, Node),
     Until {
         left: Node,
         weak: bool,
-        steps: Option<Steps>,
+        steps: Option<StepBound>,
         right: Node,
     },
     Total(Structure, Node),
-    Cumulative(Structure, Steps),
+    Cumulative(Structure, StepBound),
 }
 
 /// How `R` names its reward structure.
 #[derive(Debug)]
-pub(super) enum Structure {
+pub(crate) enum Structure {
     First,
     Named(Span),
     /// Counted from 1.

@@ -1,15 +1,15 @@
 //! Evaluates a property on a listed model, from the labels outward, in three-valued logic.
 
-use super::CheckOptions;
-use super::answer::{Answer, Verdict};
 use super::estimate::Estimate;
-use super::formula::{Formula, FormulaId, Kind, Measure, Question};
-use super::plan::Plan;
 use crate::error::{Error, Result};
 use crate::id::StateId;
 use crate::intern::Map;
 use crate::model::{Model, RewardsId};
 use crate::number::Number;
+use crate::pctl::CheckOptions;
+use crate::pctl::answer::{Answer, Verdict};
+use crate::pctl::resolve::Resolved;
+use crate::pctl::resolve::formula::{Formula, FormulaId, Kind, Measure, Question};
 use crate::solver::{Aim, ChoiceId, Objective, Solver};
 use crate::system::Context;
 
@@ -36,26 +36,27 @@ impl Truth {
 }
 
 /// A property's answer in every state, and the choices that achieve it.
-pub(super) struct Detail {
+pub(crate) struct Detail {
     pub answers: Vec<Answer>,
     /// `None` unless the outermost operator is unbounded.
     pub policy: Option<Vec<ChoiceId>>,
 }
 
-pub(super) struct Evaluator<'a> {
+pub(crate) struct Evaluator<'a> {
     model: &'a Model,
     solver: Solver<'a>,
     formulas: &'a [Formula],
     structures: &'a [usize],
     options: &'a CheckOptions,
+    context: &'a Context,
     /// The formulas of the current property. A state that nothing asks about may be `Unknown`.
     sets: Map<FormulaId, Vec<Truth>>,
 }
 
 impl<'a> Evaluator<'a> {
-    pub(super) fn new(
+    pub(crate) fn new(
         model: &'a Model,
-        plan: &'a Plan,
+        plan: &'a Resolved,
         options: &'a CheckOptions,
         context: &'a Context,
     ) -> Self {
@@ -65,12 +66,13 @@ impl<'a> Evaluator<'a> {
             formulas: &plan.formulas,
             structures: &plan.structures,
             options,
+            context,
             sets: Map::default(),
         }
     }
 
     /// The answer in the initial states, and with `detailed` in all the others too.
-    pub(super) fn answer(
+    pub(crate) fn answer(
         &mut self,
         question: &Question,
         detailed: bool,
@@ -78,34 +80,7 @@ impl<'a> Evaluator<'a> {
         let (initial, all): (Vec<_>, Vec<_>) =
             (self.starts(question)?, self.model.states().collect());
         let asked = if detailed { &all } else { &initial };
-        let ids = question.formulas(self.formulas);
-        // Only what stands under an operator is needed in every state.
-        let mut nested: Map<FormulaId, ()> = Map::default();
-        if !matches!(question, Question::Holds(_)) {
-            nested.extend(question.operands().into_iter().map(|id| (id, ())));
-        }
-        for &id in ids.iter().rev() {
-            let formula = &self.formulas[id.index()];
-            if nested.contains_key(&id)
-                || matches!(formula, Formula::Compare(..) | Formula::Forall { .. })
-            {
-                nested.extend(formula.operands().into_iter().map(|id| (id, ())));
-            }
-        }
-        self.sets.clear();
-        let mut last = None;
-        for &id in &ids {
-            let set;
-            (set, last) = self.set(
-                id,
-                if nested.contains_key(&id) {
-                    &all
-                } else {
-                    asked
-                },
-            )?;
-            self.sets.insert(id, set);
-        }
+        let mut last = self.find_sets(question, asked, &all)?;
 
         let precision = self.options.precision;
         let (answer, estimate) = match question {
@@ -128,6 +103,8 @@ impl<'a> Evaluator<'a> {
                 let mut estimate = self.estimate(measure)?;
                 estimate.close(asked);
                 let mut answer = Answer::number(spread(&estimate, &initial), precision);
+
+                // Bounds that stay apart may be those of different initial states.
                 let ends = estimate
                     .extreme(Aim::Min, &initial)
                     .zip(estimate.extreme(Aim::Max, &initial));
@@ -149,6 +126,8 @@ impl<'a> Evaluator<'a> {
                     (members(Truth::Yes), members(Truth::Unknown));
                 let mut estimate = self.estimate(measure)?;
                 estimate.close(if detailed { &all } else { &possibly });
+
+                // The optimum lies between that over the possible members and that over the sure ones.
                 let empty = || {
                     measure
                         .site
@@ -166,10 +145,46 @@ impl<'a> Evaluator<'a> {
                 )
             }
         };
-        Ok((
-            answer,
-            detailed.then(|| self.detail(question, estimate.as_ref())),
-        ))
+
+        // A cancelled solver only stops early, so what it left must not pass for an answer.
+        self.context.go_on()?;
+        let detail = detailed.then(|| self.detail(question, estimate.as_ref()));
+        self.context.go_on()?;
+        Ok((answer, detail))
+    }
+
+    /// Fills `sets` for the formulas of `question`, operands first. Returns the last one's estimate.
+    fn find_sets(
+        &mut self,
+        question: &Question,
+        asked: &[StateId],
+        all: &[StateId],
+    ) -> Result<Option<Estimate<'a>>> {
+        let ids = question.formulas(self.formulas);
+        // Only what stands under an operator is needed in every state.
+        let mut nested: Map<FormulaId, ()> = Map::default();
+        if !matches!(question, Question::Holds(_)) {
+            nested.extend(question.operands().into_iter().map(|id| (id, ())));
+        }
+        for &id in ids.iter().rev() {
+            let formula = &self.formulas[id.index()];
+            if nested.contains_key(&id)
+                || matches!(formula, Formula::Compare(..) | Formula::Forall { .. })
+            {
+                nested.extend(formula.operands().into_iter().map(|id| (id, ())));
+            }
+        }
+
+        self.sets.clear();
+        let mut last = None;
+        for &id in &ids {
+            let states = if nested.contains_key(&id) { all } else { asked };
+            let set;
+            (set, last) = self.set(id, states)?;
+            self.context.go_on()?;
+            self.sets.insert(id, set);
+        }
+        Ok(last)
     }
 
     /// The states that the answer is about.

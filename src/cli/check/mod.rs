@@ -1,0 +1,242 @@
+//! `imdpmin check`.
+
+mod report;
+
+use std::path::{Path, PathBuf};
+
+use imdpmin::pctl::{CheckOptions, Inquiry, Properties, PropertyText, Semantics, Solution};
+use imdpmin::process::all_or_none;
+use imdpmin::{Context, Error, Partition, Result, check_outputs};
+
+use super::options::{ModelArgs, NatureArgs, ReductionArgs, ResourceArgs, one_of};
+use super::setup::Setup;
+use super::{Status, console};
+
+#[derive(clap::Args)]
+#[command(after_help = "\
+In Pmaxmin and R{\"r\"}maxmin the first word is the scheduler's aim and the second nature's.
+The model is reduced first, in the weakest mode that answers the properties; --labels and
+--rewards preserve more than they need.
+
+Examples:
+  imdpmin check csma.prism --prop 'Pmaxmin=? [ F<=30 \"aborted\" ]'
+  imdpmin check csma.prism queries.props --name safe --semantics controller --json
+  imdpmin check robot.drn --prop 'R{\"time\"}minmax=? [ F \"home\" ]' --policy policy.csv")]
+pub(super) struct Args {
+    /// A PRISM source, or a .drn, .tra, .pexp, .umb, .bmdp or .ims file; - is standard input
+    model: PathBuf,
+    /// A file of properties; the same as --props
+    #[arg(value_name = "PROPS_FILE", conflicts_with = "props")]
+    props_file: Option<PathBuf>,
+    /// A property in PRISM's syntax; repeatable
+    #[arg(long, value_name = "TEXT", required_unless_present_any = ["props", "props_file"])]
+    prop: Vec<String>,
+    /// A file of properties, with their constants and labels
+    #[arg(long, value_name = "FILE")]
+    props: Option<PathBuf>,
+    /// Answer only the property of this name; repeatable
+    #[arg(long, value_name = "NAME")]
+    name: Vec<String>,
+    /// Who must achieve a threshold such as P>=0.9: every scheduler and nature, some of both, some
+    /// scheduler against every nature, or some nature against every scheduler
+    #[arg(long, default_value = "forall", value_parser = one_of::<Semantics>())]
+    semantics: Semantics,
+    #[command(flatten)]
+    reading: NatureArgs,
+    /// The relative gap between the bounds at which a value counts as known
+    #[arg(
+        long,
+        value_name = "EPS",
+        default_value = "1e-6",
+        allow_negative_numbers = true
+    )]
+    precision: f64,
+    /// Sweeps over one strongly connected part before the answer is "unknown"
+    #[arg(long, value_name = "N", default_value_t = CheckOptions::default().max_sweeps)]
+    max_sweeps: u64,
+    /// Check the model as it is
+    #[arg(long, conflicts_with_all = ["mode", "partition"])]
+    no_reduce: bool,
+    /// Write an optimal scheduler for the one unbounded property, as a CSV table
+    #[arg(long, value_name = "FILE")]
+    policy: Option<PathBuf>,
+    /// Write the value of the one property in every state, as a CSV table
+    #[arg(long, value_name = "FILE")]
+    values: Option<PathBuf>,
+    /// Write the block of each state, as a .csv table or as an .imp file for `lookup`
+    #[arg(long, value_name = "FILE")]
+    partition: Option<PathBuf>,
+    /// Print the results as one JSON object
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    load: ModelArgs,
+    #[command(flatten)]
+    reduction: ReductionArgs,
+    #[command(flatten)]
+    resources: ResourceArgs,
+}
+
+/// The file that the text of a `--prop` names, if it is a path and no property.
+fn as_file(text: &str) -> Option<&Path> {
+    let path = Path::new(text);
+    let is_usual = path.extension().is_some_and(|end| {
+        ["props", "prop", "pctl", "csl"]
+            .iter()
+            .any(|usual| end == *usual)
+    });
+    // A bare word may be a variable, whatever files there are.
+    let is_there = text.contains(['.', '/']) && path.exists();
+    (is_there || (is_usual && !text.contains(['[', '"']))).then_some(path)
+}
+
+impl Args {
+    fn property_file(&self) -> Option<&Path> {
+        self.props.as_deref().or(self.props_file.as_deref())
+    }
+
+    fn properties(&self, context: &Context) -> Result<Properties> {
+        if let Some(path) = &self.props_file
+            && let text = path.to_string_lossy()
+            && text.contains(['[', '='])
+            && !path.exists()
+        {
+            let error = Error::input(format!("there is no file of properties `{text}`"));
+            return Err(
+                error.help("a property goes after --prop, and the value of a constant after -c")
+            );
+        }
+
+        let mut texts = Vec::from_iter(self.property_file().map(PropertyText::File));
+        texts.extend(self.prop.iter().map(|text| match as_file(text) {
+            Some(path) => PropertyText::File(path),
+            None => PropertyText::Given {
+                name: "--prop",
+                text,
+            },
+        }));
+        let mut properties = Properties::gather(&texts, context)?;
+        for name in &self.name {
+            properties.pick(name.trim_matches('"').trim())?;
+        }
+
+        if self.wants_every_state() && properties.count() > 1 {
+            let error = Error::input(format!(
+                "--policy and --values are for one property, not {}",
+                properties.count()
+            ));
+            return Err(error.help("pick one with --name, or run `check` once for each"));
+        }
+        Ok(properties)
+    }
+
+    fn wants_every_state(&self) -> bool {
+        self.policy.is_some() || self.values.is_some()
+    }
+
+    fn options(&self) -> Result<CheckOptions> {
+        let mut options = self.reduction.for_properties(&self.reading);
+        options.semantics = self.semantics;
+        options.precision = self.precision;
+        options.max_sweeps = self.max_sweeps;
+        options.reduce = !self.no_reduce;
+        options.validate().map(|()| options)
+    }
+
+    fn check_outputs(&self) -> Result<()> {
+        self.partition
+            .as_deref()
+            .map(Partition::check_path)
+            .transpose()?;
+        let outputs = [&self.policy, &self.values, &self.partition];
+        let outputs: Vec<_> = outputs.into_iter().filter_map(Option::as_deref).collect();
+        let files = self.prop.iter().filter_map(|text| as_file(text));
+        let inputs: Vec<_> = files
+            .chain(self.property_file())
+            .chain([&*self.model])
+            .collect();
+        check_outputs(&inputs, None, &outputs)
+    }
+
+    /// Where the partition goes when the rows of the tables are blocks, which mean nothing without it.
+    fn partition_for_tables(&self) -> Option<PathBuf> {
+        // A new table is not in place until all outputs are.
+        let mut tables = self.policy.iter().chain(&self.values);
+        let table = tables.find(|path| path.is_file() || !path.exists());
+        let beside = table.map(|path| path.with_added_extension("imp"));
+        let partition = self.partition.clone().or(beside);
+
+        console::note(&match &partition {
+            Some(path) => format!(
+                "the rows are blocks; {} gives the block of a state",
+                path.display()
+            ),
+            None => "the rows are blocks; --partition writes the block of each state".to_owned(),
+        });
+        partition
+    }
+
+    fn write_files(&self, solution: &mut Solution, context: &Context) -> Result<()> {
+        let mut partition = self.partition.clone();
+        if let Some(states) = solution.by_state() {
+            if let Some(path) = &self.values {
+                states.write_values(path, context)?;
+            }
+            if let Some(path) = &self.policy {
+                states.write_policy(path, context)?;
+            }
+            if states.is_by_block() {
+                partition = self.partition_for_tables();
+            }
+        } else if partition.is_none() {
+            return Ok(());
+        }
+
+        if let (Some(path), Some(reduction)) = (partition, solution.reduction()) {
+            reduction.partition.write(path, context)?;
+        }
+        if let Some(timings) = solution.timings_mut() {
+            timings.end("write");
+        }
+        Ok(())
+    }
+}
+
+pub(super) fn run(args: &Args) -> Result<Status> {
+    let options = args.options()?;
+    args.check_outputs()?;
+    let setup = Setup::new(&args.resources, &args.load)?;
+    let context = &setup.context;
+    let mut properties = args.properties(context)?;
+    let source = setup.open_for(&args.model, &mut properties)?;
+
+    // What is wrong with a property is told before the long work, and not after it.
+    let inquiry = Inquiry::new(&source, &properties, &options, context)?;
+    if args.policy.is_some() {
+        inquiry.require_policy()?;
+    }
+    let told: Vec<String> = inquiry.refusals().map(Error::to_string).collect();
+    told.iter().for_each(|refusal| console::tell(refusal));
+
+    let mut solution = match args.wants_every_state() {
+        true => inquiry.solve_everywhere(context)?,
+        false => inquiry.solve(context)?,
+    };
+    let mut status = Status::Done;
+    for result in &solution.results {
+        let Err(failure) = &result.answer else {
+            continue;
+        };
+        status = Status::BadInput;
+        if !told.contains(&failure.to_string()) {
+            console::tell(&failure.to_string());
+        }
+    }
+
+    all_or_none(|| args.write_files(&mut solution, context))?;
+    console::print(&match args.json {
+        true => report::json(&solution),
+        false => report::summary(&solution),
+    })?;
+    Ok(status)
+}

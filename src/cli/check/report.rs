@@ -1,0 +1,164 @@
+//! The results of `check`, for programs and for people.
+
+use imdpmin::pctl::{Answer, PropertyResult, Solution, Verdict};
+use imdpmin::{Engine, Report, Size, Timings};
+use serde::Serialize;
+use serde_json::json;
+
+use super::super::console::{self, grouped};
+use super::super::layout;
+
+pub(super) fn json(solution: &Solution) -> String {
+    #[derive(Serialize)]
+    struct Entry<'a> {
+        property: &'a str,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        read_as: Option<&'a str>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        name: Option<&'a str>,
+        #[serde(flatten)]
+        outcome: serde_json::Value,
+    }
+    #[derive(Serialize)]
+    #[serde(untagged)]
+    enum Figures<'a> {
+        Reduced(&'a Report),
+        Unreduced {
+            input: Size,
+            quotient: (),
+            mode: (),
+            engine: Engine,
+            minimal: (),
+            shapes: (),
+            seconds: &'a Timings,
+        },
+    }
+    #[derive(Serialize)]
+    struct Output<'a> {
+        results: Vec<Entry<'a>>,
+        #[serde(flatten)]
+        figures: Option<Figures<'a>>,
+    }
+
+    // JSON has no number for an infinite reward.
+    let number = |value: f64| {
+        if value.is_finite() {
+            json!(value)
+        } else {
+            json!(value.to_string())
+        }
+    };
+    let outcome = |result: &PropertyResult| match &result.answer {
+        Err(error) => json!({ "error": error.message() }),
+        Ok(answer) => {
+            let (lower, upper) = answer
+                .bounds
+                .map(|(lower, upper)| (number(lower), number(upper)))
+                .unzip();
+            let mut outcome = json!({ "value": "unknown", "lower": lower, "upper": upper });
+            match answer.verdict {
+                Verdict::Truth(truth) => outcome["value"] = truth.into(),
+                Verdict::Number(value) => outcome["value"] = number(value),
+                Verdict::Varies => outcome["varies"] = true.into(),
+                _ => {}
+            }
+            outcome
+        }
+    };
+
+    let rows = solution.results.iter().map(|result| Entry {
+        property: &result.property,
+        read_as: result.read_as.as_deref(),
+        name: result.name.as_deref(),
+        outcome: outcome(result),
+    });
+    let figures = match solution.reduction() {
+        Some(reduction) => Some(Figures::Reduced(&reduction.report)),
+        None => solution
+            .model()
+            .zip(solution.timings())
+            .map(|(model, seconds)| Figures::Unreduced {
+                input: Size::from(model),
+                quotient: (),
+                mode: (),
+                engine: Engine::Sparse,
+                minimal: (),
+                shapes: (),
+                seconds,
+            }),
+    };
+    console::json(&Output {
+        results: rows.collect(),
+        figures,
+    })
+}
+
+fn outcome(answer: &Answer) -> String {
+    let bounds = answer.bounds.filter(|(lower, upper)| lower != upper);
+    let bounds = bounds
+        .map(|(lower, upper)| format!("[{}, {}]", Verdict::Number(lower), Verdict::Number(upper)));
+    match (answer.verdict, bounds) {
+        (verdict @ Verdict::Truth(_), _) | (verdict, None) => verdict.to_string(),
+        (Verdict::Unknown, Some(bounds)) => format!("unknown: the value is in {bounds}"),
+        (verdict @ Verdict::Varies, Some(bounds)) => {
+            format!(
+                "{verdict}, within {bounds}; for one end, ask filter(min, ..., \"init\") or max"
+            )
+        }
+        (verdict, Some(bounds)) => format!("{verdict}  in {bounds}"),
+    }
+}
+
+/// What was checked, and at what cost.
+fn figures(solution: &Solution) -> Option<String> {
+    let mut fields = match solution.reduction() {
+        None => {
+            let states = grouped(&solution.model()?.state_count());
+            vec![("checked", format!("{states} states, not reduced"))]
+        }
+        Some(reduction) => {
+            let report = &reduction.report;
+            let (blocks, states) = (
+                grouped(&report.quotient.states),
+                grouped(&report.input.states),
+            );
+            let (mode, engine) = (report.mode, report.engine);
+            vec![
+                ("checked", format!("{blocks} blocks of {states} states")),
+                ("reduced", format!("in {mode} mode, by the {engine} engine")),
+            ]
+        }
+    };
+    fields.push(("time", console::cost(solution.timings()?)));
+    Some(format!("\n{}", layout::fields(10, &fields)))
+}
+
+/// The results for people.
+pub(super) fn summary(solution: &Solution) -> String {
+    let describe = |result: &PropertyResult| {
+        let name = result
+            .name
+            .as_ref()
+            .map(|name| format!("\"{name}\": "))
+            .unwrap_or_default();
+        let reading = result
+            .read_as
+            .as_ref()
+            .map(|text| format!("    read as {text}\n"))
+            .unwrap_or_default();
+        let outcome = result.answer.as_ref().map_or_else(
+            |error| format!("not answered: {}", error.message()),
+            outcome,
+        );
+        layout::wrapped(&format!(
+            "{name}{}\n{reading}    {outcome}",
+            result.property
+        ))
+    };
+    solution
+        .results
+        .iter()
+        .map(describe)
+        .chain(figures(solution))
+        .collect()
+}

@@ -1,0 +1,7 @@
+//! From a graph of formulas and a listed model to answers and policies, by way of the solver.
+
+mod carry;
+mod estimate;
+mod evaluate;
+pub(super) mod solution;
+pub(super) mod states;

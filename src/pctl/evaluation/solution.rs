@@ -1,0 +1,215 @@
+//! A check in two steps: resolving the properties, which is quick, and answering them.
+
+use std::fmt;
+
+use super::evaluate::{Detail, Evaluator};
+use crate::error::{Error, Result};
+use crate::model::Model;
+use crate::pctl::resolve::Resolved;
+use crate::pctl::{CheckOptions, Properties, PropertyResult};
+use crate::reduce::{Reduction, Timings, reduce};
+use crate::source::Source;
+use crate::system::Context;
+
+/// Properties resolved against a model, before the long work. See the [module](crate::pctl).
+pub struct Inquiry {
+    pub(crate) resolved: Resolved,
+    pub(super) options: CheckOptions,
+}
+
+/// The model that the properties were checked on.
+pub(super) enum Subject {
+    Original(Box<Model>, Timings),
+    Quotient(Box<Reduction>),
+}
+
+/// The answers to an [`Inquiry`], with the model on which they were found.
+#[non_exhaustive]
+pub struct Solution {
+    /// One for each property, in order.
+    pub results: Vec<PropertyResult>,
+    pub(crate) inquiry: Inquiry,
+    /// `None` if every property was refused, so that no model had to be built.
+    pub(super) subject: Option<Subject>,
+    /// For the first property, if it was asked for.
+    pub(super) detail: Option<Detail>,
+}
+
+impl Inquiry {
+    /// A fault in a declaration fails the call; one in a property is among the [`Self::refusals`].
+    pub fn new(
+        source: &Source,
+        properties: &Properties,
+        options: &CheckOptions,
+        context: &Context,
+    ) -> Result<Self> {
+        let resolved = Resolved::new(
+            source,
+            properties,
+            options.semantics,
+            options.into(),
+            context,
+        )?;
+        Ok(Self {
+            resolved,
+            options: options.clone(),
+        })
+    }
+
+    /// The error of each property that is already known to have no answer.
+    pub fn refusals(&self) -> impl Iterator<Item = &Error> {
+        self.resolved.refusals()
+    }
+
+    /// Fails if a property has no policy: if its optimal scheduler may need memory.
+    pub fn require_policy(&self) -> Result<()> {
+        self.resolved.require_unbounded()
+    }
+
+    /// Answers each property in the initial states.
+    pub fn solve(self, context: &Context) -> Result<Solution> {
+        self.run(false, context)
+    }
+
+    /// Also answers the first property in all other states, for [`Solution::by_state`].
+    pub fn solve_everywhere(self, context: &Context) -> Result<Solution> {
+        self.run(true, context)
+    }
+
+    fn run(mut self, detailed: bool, context: &Context) -> Result<Solution> {
+        self.options.validate()?;
+        let subject = self.subject(context)?;
+        let model = subject.as_ref().map(Subject::model);
+        let (results, detail) = context.install(|| self.answer_all(model, detailed, context))?;
+
+        let mut solution = Solution {
+            results,
+            inquiry: self,
+            subject,
+            detail,
+        };
+        if let Some(timings) = solution.timings_mut() {
+            timings.end("check");
+        }
+        Ok(solution)
+    }
+
+    /// Builds the model to check. An expression that fails in some state takes its properties with
+    /// it, and the model is built again for the others.
+    fn subject(&mut self, context: &Context) -> Result<Option<Subject>> {
+        while self
+            .resolved
+            .entries
+            .iter()
+            .any(|entry| entry.question.is_ok())
+        {
+            match self.build(context) {
+                Ok(subject) => return Ok(Some(subject)),
+                Err(error) => self.resolved.absorb(error)?,
+            }
+        }
+        Ok(None)
+    }
+
+    fn build(&self, context: &Context) -> Result<Subject> {
+        let source = &self.resolved.source;
+        if self.options.reduce {
+            let reduction = reduce(source, &self.resolved.reduction, context)?;
+            return Ok(Subject::Quotient(Box::new(reduction)));
+        }
+
+        let mut seconds = Timings::after_loading(source.load_time);
+        let model = source.build(context)?;
+        seconds.end("explore");
+        Ok(Subject::Original(Box::new(model), seconds))
+    }
+
+    fn answer_all(
+        &self,
+        model: Option<&Model>,
+        detailed: bool,
+        context: &Context,
+    ) -> Result<(Vec<PropertyResult>, Option<Detail>)> {
+        let mut evaluator =
+            model.map(|model| Evaluator::new(model, &self.resolved, &self.options, context));
+        let (mut results, mut detail) = (Vec::new(), None);
+        for (index, entry) in self.resolved.entries.iter().enumerate() {
+            context.progress("checking", index, "properties");
+            let question = entry.question.as_ref().map_err(Error::clone);
+            let answer = question.and_then(|question| {
+                let evaluator = evaluator
+                    .as_mut()
+                    .expect("a model is built if any property is valid");
+                let (answer, found) = evaluator.answer(question, detailed && index == 0)?;
+                detail = detail.take().or(found);
+                Ok(answer)
+            });
+
+            // Other errors are one property's own, but cancelling ends the whole job.
+            context.go_on()?;
+            results.push(PropertyResult {
+                property: entry.text.clone(),
+                read_as: entry.read_as.clone(),
+                name: entry.name.clone(),
+                answer,
+            });
+        }
+        Ok((results, detail))
+    }
+}
+
+impl Subject {
+    pub(super) fn model(&self) -> &Model {
+        match self {
+            Self::Original(model, _) => model,
+            Self::Quotient(reduction) => &reduction.quotient,
+        }
+    }
+}
+
+impl Solution {
+    /// The model that was checked, as a rule the quotient. `None` if every property was refused.
+    pub fn model(&self) -> Option<&Model> {
+        self.subject.as_ref().map(Subject::model)
+    }
+
+    /// The quotient with its partition and report, if the model was reduced.
+    pub fn reduction(&self) -> Option<&Reduction> {
+        match self.subject.as_ref()? {
+            Subject::Original(..) => None,
+            Subject::Quotient(reduction) => Some(reduction),
+        }
+    }
+
+    /// The time of each phase. `None` if every property was refused.
+    pub fn timings(&self) -> Option<&Timings> {
+        Some(match self.subject.as_ref()? {
+            Subject::Original(_, seconds) => seconds,
+            Subject::Quotient(reduction) => &reduction.report.seconds,
+        })
+    }
+
+    /// The same, for a caller that adds phases of its own.
+    pub fn timings_mut(&mut self) -> Option<&mut Timings> {
+        Some(match self.subject.as_mut()? {
+            Subject::Original(_, seconds) => seconds,
+            Subject::Quotient(reduction) => &mut reduction.report.seconds,
+        })
+    }
+}
+
+impl fmt::Debug for Inquiry {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Inquiry")
+            .field("options", &self.options)
+            .finish_non_exhaustive()
+    }
+}
+
+impl fmt::Debug for Solution {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Solution")
+            .field("results", &self.results)
+            .finish_non_exhaustive()
+    }
+}

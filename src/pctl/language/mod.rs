@@ -1,0 +1,5 @@
+//! From text to syntax trees. Nothing here knows a model.
+
+mod grammar;
+pub(super) mod properties;
+pub(super) mod syntax;

@@ -1,0 +1,3 @@
+//! Files of what was found.
+
+mod tables;

@@ -1,0 +1,110 @@
+//! What a model is and how large, without reducing it.
+
+use serde::Serialize;
+
+use super::{Timings, note_engine_unused};
+use crate::checkpoint::Checkpoints;
+use crate::engine::{self, Engine, Found, Purpose};
+use crate::error::Result;
+use crate::mode::Mode;
+use crate::model::{Model, Size};
+use crate::number::Repairs;
+use crate::source::{Body, Source, announce};
+use crate::system::Context;
+
+/// The result of [`Source::survey`]. It serialises to the keys of `info --json`.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Survey {
+    /// The reachable part of a program, or all of a listed model.
+    #[serde(rename = "input")]
+    pub size: Size,
+    /// The kind of model, as its usual abbreviation.
+    #[serde(rename = "type")]
+    pub kind: &'static str,
+    /// Set when the model is a quotient.
+    pub mode: Option<Mode>,
+    /// The names of the variables.
+    pub variables: Vec<String>,
+    /// The names of the labels.
+    pub labels: Vec<String>,
+    /// The names of the reward structures.
+    pub rewards: Vec<String>,
+    /// The engine that counted; never [`Engine::Auto`].
+    pub engine: Engine,
+    /// The rounded numbers that were changed in reading.
+    pub repairs: Repairs,
+    /// The time of each phase.
+    pub seconds: Timings,
+}
+
+impl Source {
+    /// Counts the states, choices and transitions. The symbolic engine does so without listing them.
+    pub fn size(&self, engine: Engine, context: &Context) -> Result<Size> {
+        self.count(engine, context).map(|(size, ..)| size)
+    }
+
+    /// All that `imdpmin info` tells.
+    ///
+    /// ```
+    /// use imdpmin::{Context, Engine, LoadOptions, Resources, Source};
+    ///
+    /// let context = Context::new(&Resources::default())?;
+    /// let clock = "mdp module clock t : [0..5]; [] true -> (t'=mod(t+1, 6)); endmodule";
+    /// let source = Source::parse(clock, &LoadOptions::default(), &context)?;
+    /// let survey = source.survey(Engine::Auto, &context)?;
+    /// assert_eq!(survey.size.states.to_u64(), Some(6));
+    /// assert_eq!(survey.variables, ["t"]);
+    /// # Ok::<(), imdpmin::Error>(())
+    /// ```
+    pub fn survey(&self, engine: Engine, context: &Context) -> Result<Survey> {
+        let mut seconds = Timings::after_loading(self.load_time);
+        let (size, engine, repairs) = self.count(engine, context)?;
+        seconds.end("count");
+
+        let header = self.header();
+        let variables = header.layout.variables().iter();
+        Ok(Survey {
+            size,
+            kind: header.type_name(),
+            mode: header.quotient,
+            variables: variables.map(|variable| variable.name.clone()).collect(),
+            labels: header.labels.clone(),
+            rewards: header.rewards.clone(),
+            engine,
+            repairs,
+            seconds,
+        })
+    }
+
+    fn count(&self, engine: Engine, context: &Context) -> Result<(Size, Engine, Repairs)> {
+        let program = match &self.body {
+            Body::Program(program) => program,
+            Body::Listed { model, .. } => {
+                note_engine_unused(engine, context);
+                return Ok((Size::of(model), Engine::Sparse, self.repairs));
+            }
+        };
+
+        let found = context.install(|| {
+            engine::run(
+                program,
+                engine,
+                Purpose::Count,
+                &mut Checkpoints::none(),
+                context,
+            )
+        })?;
+        let (size, engine, findings) = match found {
+            Found::Listed(model, findings) => (Size::of(&model), Engine::Sparse, findings),
+            Found::Symbolic(census, _) => (census.size, Engine::Symbolic, census.findings),
+        };
+        Ok((size, engine, announce(&findings, context)))
+    }
+}
+
+impl From<&Model> for Size {
+    fn from(model: &Model) -> Self {
+        Self::of(model)
+    }
+}
