@@ -50,10 +50,22 @@ fn imports(code: &str, depth: usize) -> Vec<String> {
     names
 }
 
+/// The module that a name at the crate's root stands for: itself, or the one it is exported from.
+fn home(name: &str, root_code: &str) -> String {
+    let mut exports = root_code.split("\npub use ").skip(1);
+    let module = exports.find_map(|export| {
+        let (module, items) = export.split(';').next()?.split_once("::")?;
+        let mut items = items.split(|c: char| !c.is_alphanumeric() && c != '_');
+        (!name.is_empty() && items.any(|item| item == name)).then_some(module)
+    });
+    module.unwrap_or(name).to_owned()
+}
+
 #[test]
 fn each_module_imports_only_those_before_it() {
     let (order, source) = (stated_order(), root().join("src"));
     let rank = |name: &str| order.iter().position(|other| other == name);
+    let root_code = fs::read_to_string(source.join("lib.rs")).unwrap();
     let (mut seen, mut faults) = (vec![false; order.len()], Vec::new());
 
     for file in files(&source)
@@ -70,7 +82,7 @@ fn each_module_imports_only_those_before_it() {
 
         let depth = path.iter().count() - usize::from(path.ends_with("mod"));
         for name in imports(&fs::read_to_string(file).unwrap(), depth) {
-            if rank(&name).is_none_or(|other| other > own) {
+            if rank(&home(&name, &root_code)).is_none_or(|other| other > own) {
                 faults.push(format!("{} imports `{name}`", file.display()));
             }
         }
