@@ -80,10 +80,10 @@ pub struct Conversion {
 /// use imdpmin::{Context, Destination, LoadOptions, Resources, Source, convert};
 ///
 /// let context = Context::new(&Resources::default())?;
-/// let clock = "mdp module clock t : [0..5]; [] true -> (t'=mod(t+1, 6)); endmodule";
-/// let source = Source::parse(clock, &LoadOptions::default(), &context)?;
+/// let wheel = "mdp module wheel t : [0..5]; [] true -> (t'=mod(t+1, 6)); endmodule";
+/// let source = Source::parse(wheel, &LoadOptions::default(), &context)?;
 /// # let folder = tempfile::tempdir().unwrap();
-/// let path = folder.path().join("clock.drn");
+/// let path = folder.path().join("wheel.drn");
 /// let written = convert(&source, &Destination::new(&path, None)?, &context)?;
 /// assert_eq!(written.size.states.to_u64(), Some(6));
 /// # Ok::<(), imdpmin::Error>(())

@@ -139,9 +139,9 @@ impl Partition {
     /// use imdpmin::{Context, Engine, LoadOptions, ReduceOptions, Resources, Source, reduce};
     ///
     /// let context = Context::new(&Resources::default())?;
-    /// let clock = "mdp module clock t : [0..3]; [] true -> (t'=mod(t+1, 4)); endmodule
+    /// let wheel = "mdp module wheel t : [0..3]; [] true -> (t'=mod(t+1, 4)); endmodule
     ///              label \"even\" = mod(t, 2)=0;";
-    /// let source = Source::parse(clock, &LoadOptions::default(), &context)?;
+    /// let source = Source::parse(wheel, &LoadOptions::default(), &context)?;
     /// let mut options = ReduceOptions::default();
     /// options.engine = Engine::Symbolic;
     /// let partition = reduce(&source, &options, &context)?.partition;

@@ -125,8 +125,8 @@ pub fn check(
 /// use imdpmin::{Context, LoadOptions, Resources, Source, reduce};
 ///
 /// let context = Context::new(&Resources::default())?;
-/// let clock = "mdp module clock t : [0..5]; [] true -> (t'=mod(t+1, 6)); endmodule";
-/// let source = Source::parse(clock, &LoadOptions::default(), &context)?;
+/// let wheel = "mdp module wheel t : [0..5]; [] true -> (t'=mod(t+1, 6)); endmodule";
+/// let source = Source::parse(wheel, &LoadOptions::default(), &context)?;
 /// let properties = Properties::parse("Pmax=? [ X mod(t, 2)=0 ]", &context)?;
 ///
 /// let (source, options) = narrow(&source, &properties, &CheckOptions::default(), &context)?;

@@ -50,8 +50,8 @@ impl Source {
     /// use imdpmin::{Context, Engine, LoadOptions, Resources, Source};
     ///
     /// let context = Context::new(&Resources::default())?;
-    /// let clock = "mdp module clock t : [0..5]; [] true -> (t'=mod(t+1, 6)); endmodule";
-    /// let source = Source::parse(clock, &LoadOptions::default(), &context)?;
+    /// let wheel = "mdp module wheel t : [0..5]; [] true -> (t'=mod(t+1, 6)); endmodule";
+    /// let source = Source::parse(wheel, &LoadOptions::default(), &context)?;
     /// let survey = source.survey(Engine::Auto, &context)?;
     /// assert_eq!(survey.size.states.to_u64(), Some(6));
     /// assert_eq!(survey.variables, ["t"]);
