@@ -14,6 +14,12 @@ impl Budget {
         Self(u64::MAX)
     }
 
+    /// Whether no step is left.
+    #[inline]
+    pub(crate) fn is_spent(&self) -> bool {
+        self.0 == 0
+    }
+
     /// Asking for more than is left uses up the rest.
     #[inline]
     pub(crate) fn spend(&mut self, steps: usize) -> Result<(), Exhausted> {

@@ -4,8 +4,8 @@ use rayon::prelude::*;
 
 use super::game::Game;
 use super::graph::{NEVER, Rank};
+use super::meter::Meter;
 use super::rounding::Side;
-use super::scalar::Budget;
 use crate::id::StateId;
 use crate::number::Number;
 use crate::system::Context;
@@ -26,8 +26,13 @@ impl Horizon {
         self.wake[state] != NEVER && u64::from(self.wake[state]) <= left
     }
 
-    /// A bound on the value of every state.
-    pub(super) fn approximate(&self, game: &Game, side: Side, context: &Context) -> Vec<f64> {
+    /// A bound on the value of every state. `None` if cancelled, as fewer steps bound nothing.
+    pub(super) fn approximate(
+        &self,
+        game: &Game,
+        side: Side,
+        context: &Context,
+    ) -> Option<Vec<f64>> {
         let mut old: Vec<f64> = self
             .start
             .iter()
@@ -40,7 +45,11 @@ impl Horizon {
             .filter(|&&wake| wake != NEVER)
             .max()
             .map_or(0, |&wake| wake.into());
+
         for left in 1..=self.steps {
+            if context.is_cancelled() {
+                return None;
+            }
             new.par_chunks_mut(CHUNK)
                 .enumerate()
                 .for_each(|(chunk, values)| {
@@ -50,6 +59,8 @@ impl Horizon {
                         }
                     }
                 });
+
+            // Once all are awake, a step that changes nothing is followed only by more of them.
             if left >= last_wake && new == old {
                 break;
             }
@@ -58,7 +69,7 @@ impl Horizon {
                 context.progress("checking", left as usize, "steps");
             }
         }
-        old
+        Some(old)
     }
 
     /// The exact values of `roots`. Only what they can reach in time is computed.
@@ -66,7 +77,7 @@ impl Horizon {
         &self,
         game: &Game,
         roots: &[StateId],
-        budget: &mut Budget,
+        meter: &mut Meter,
     ) -> Option<Vec<Number>> {
         let (mut layers, mut layer) = (Vec::new(), roots.to_vec());
         for left in (1..=self.steps).rev() {
@@ -78,11 +89,12 @@ impl Horizon {
                 .iter()
                 .flat_map(|&state| game.successors(state))
                 .collect();
-            budget.spend(100 + 20 * next.len() as u64)?;
+            meter.spend(100 + 20 * next.len() as u64)?;
             next.sort_unstable();
             next.dedup();
             layers.push(std::mem::replace(&mut layer, next));
         }
+
         // A state that sleeps in one layer has slept in all that are computed before it.
         let mut values: Vec<Number> = self
             .start
@@ -92,7 +104,7 @@ impl Horizon {
         for layer in layers.iter().rev() {
             let new = layer
                 .iter()
-                .map(|&state| game.exact_step(state, &values, budget));
+                .map(|&state| game.exact_step(state, &values, meter));
             for (state, value) in layer.iter().zip(new.collect::<Option<Vec<_>>>()?) {
                 values[state.index()] = value;
             }

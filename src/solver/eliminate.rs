@@ -8,7 +8,8 @@ use std::collections::BinaryHeap;
 
 use smallvec::SmallVec;
 
-use super::scalar::{Budget, Scalar};
+use super::meter::Meter;
+use super::scalar::Scalar;
 use crate::id::StateId;
 
 /// The ways out of one state.
@@ -23,9 +24,11 @@ struct Pivot<T> {
     state: StateId,
     /// The chance of not looping.
     leave: T,
-    /// Where its edges from, and then to, states that were eliminated later lie in the list of all.
-    /// The latter are given that there is no loop.
-    ends: [usize; 3],
+    /// Its edges from states that were eliminated later start here in the list of all.
+    start: usize,
+    /// Its edges to such states, given that there is no loop, follow from here to `end`.
+    middle: usize,
+    end: usize,
 }
 
 /// An eliminated chain, ready for any right-hand side.
@@ -36,8 +39,9 @@ pub(super) struct Factors<T> {
 
 struct Elimination<T> {
     equations: Vec<Equation<T>>,
-    /// The states with an edge to each, some of them gone by now; and how many are not.
+    /// The states with an edge to each, some of them gone by now.
     sources: Vec<SmallVec<[StateId; 4]>>,
+    /// How many of those are not gone.
     entering: Vec<usize>,
     gone: Vec<bool>,
     /// The position of each target among the edges being updated; out of range for the others.
@@ -53,91 +57,98 @@ impl<T: Scalar> Elimination<T> {
         self.entering[state.index()] * self.equations[state.index()].edges.len()
     }
 
-    fn eliminate(&mut self, state: StateId, budget: &mut Budget) -> Option<()> {
-        let Self {
-            equations,
-            sources,
-            entering,
-            gone,
-            places,
-            room,
-            factors,
-        } = self;
-        let mut to = std::mem::take(&mut equations[state.index()].edges);
-        let leave = to
-            .iter()
-            .fold(equations[state.index()].end.clone(), |sum, (_, mass)| {
-                sum.plus(mass)
-            });
+    /// Takes `state` out of the chain, and records its pivot.
+    fn eliminate(&mut self, state: StateId, meter: &mut Meter) -> Option<()> {
+        debug_assert!(!self.gone[state.index()], "a state is eliminated once");
+        let equation = &mut self.equations[state.index()];
+        let mut edges = std::mem::take(&mut equation.edges);
+        let mut leave = equation.end.clone();
+        for (_, mass) in &edges {
+            leave = leave.plus(mass);
+        }
         if leave == T::ZERO {
             return None;
         }
-        let end = equations[state.index()].end.over(&leave);
-        for (target, mass) in &mut to {
+
+        // Dividing by the chance to leave removes the loop.
+        let end = equation.end.over(&leave);
+        for (target, mass) in &mut edges {
             *mass = mass.over(&leave);
-            entering[target.index()] -= 1;
+            self.entering[target.index()] -= 1;
         }
-        let row_cost = end.cost() + to.iter().map(|(_, mass)| mass.cost()).sum::<u64>();
-        budget.spend(100 + row_cost)?;
-        gone[state.index()] = true;
-        let start = factors.edges.len();
-        for source in std::mem::take(&mut sources[state.index()]) {
-            let Equation {
-                edges,
-                end: source_end,
-            } = &mut equations[source.index()];
-            let Some(place) = edges.iter().position(|edge| edge.0 == state) else {
+        let cost = end.cost() + edges.iter().map(|(_, mass)| mass.cost()).sum::<u64>();
+        meter.spend(100 + cost)?;
+        self.gone[state.index()] = true;
+
+        // Whatever led to the state goes straight to where the state leads.
+        let exits = Equation { edges, end };
+        let start = self.factors.edges.len();
+        for source in std::mem::take(&mut self.sources[state.index()]) {
+            let edges = &mut self.equations[source.index()].edges;
+            let Some(place) = edges.iter().position(|&(target, _)| target == state) else {
                 continue;
             };
             let (_, share) = edges.swap_remove(place);
-            let edges_before = &mut edges[..];
-            budget.spend(
-                edges_before.len() as u64 / 2 + row_cost.max((1 + to.len() as u64) * share.cost()),
-            )?;
-            edges_before
-                .iter()
-                .enumerate()
-                .for_each(|(place, edge)| places[edge.0.index()] = place);
-            let mut new: SmallVec<[_; 8]> = SmallVec::new();
-            for (target, mass) in to.iter().filter(|edge| edge.0 != source) {
-                let mass = share.times(mass);
-                if let Some((_, old)) = edges_before.get_mut(places[target.index()]) {
-                    *old = old.plus(&mass);
-                } else {
-                    new.push((*target, mass));
-                    sources[target.index()].push(source);
-                    entering[target.index()] += 1;
-                }
-            }
-            edges_before
-                .iter()
-                .for_each(|edge| places[edge.0.index()] = usize::MAX);
-            *room = room.checked_sub(new.len())?;
-            edges.extend(new);
-            *source_end = source_end.plus(&share.times(&end));
-            factors.edges.push((source, share));
+            let products = (1 + exits.edges.len() as u64) * share.cost();
+            meter.spend(edges.len() as u64 / 2 + cost.max(products))?;
+            self.substitute(source, &share, &exits)?;
+            self.factors.edges.push((source, share));
         }
-        let middle = factors.edges.len();
-        factors.edges.extend(to);
-        factors.pivots.push(Pivot {
+
+        let middle = self.factors.edges.len();
+        self.factors.edges.extend(exits.edges);
+        self.factors.pivots.push(Pivot {
             state,
             leave,
-            ends: [start, middle, factors.edges.len()],
+            start,
+            middle,
+            end: self.factors.edges.len(),
         });
+        Some(())
+    }
+
+    /// Adds `share` times `exits` to the equation of `source`. `None` if the new edges do not fit.
+    #[inline]
+    fn substitute(&mut self, source: StateId, share: &T, exits: &Equation<T>) -> Option<()> {
+        let equation = &mut self.equations[source.index()];
+        let old_edges = &mut equation.edges[..];
+        let places = &mut self.places[..];
+        for (place, (target, _)) in old_edges.iter().enumerate() {
+            places[target.index()] = place;
+        }
+
+        // A way back to the source is a loop, which an equation leaves out.
+        let mut new_edges: SmallVec<[_; 8]> = SmallVec::new();
+        for (target, mass) in exits.edges.iter().filter(|(target, _)| *target != source) {
+            let mass = share.times(mass);
+            if let Some((_, old)) = old_edges.get_mut(places[target.index()]) {
+                *old = old.plus(&mass);
+            } else {
+                new_edges.push((*target, mass));
+                self.sources[target.index()].push(source);
+                self.entering[target.index()] += 1;
+            }
+        }
+        for (target, _) in old_edges.iter() {
+            places[target.index()] = usize::MAX;
+        }
+
+        self.room = self.room.checked_sub(new_edges.len())?;
+        equation.edges.extend(new_edges);
+        equation.end = equation.end.plus(&share.times(&exits.end));
         Some(())
     }
 }
 
 impl<T: Scalar> Factors<T> {
     /// `None` if the chain may never end, or the work or the new edges would be too many.
-    pub(super) fn new(equations: Vec<Equation<T>>, budget: &mut Budget) -> Option<Self> {
+    pub(super) fn new(equations: Vec<Equation<T>>, meter: &mut Meter) -> Option<Self> {
         let (count, states) = (equations.len(), (0..equations.len()).map(StateId::at));
         let mut sources = vec![SmallVec::new(); count];
         for (state, equation) in states.clone().zip(&equations) {
-            equation
-                .edges
-                .iter()
-                .for_each(|(target, _)| sources[target.index()].push(state));
+            for (target, _) in &equation.edges {
+                sources[target.index()].push(state);
+            }
         }
         let entering: Vec<usize> = sources.iter().map(SmallVec::len).collect();
         let mut work = Elimination {
@@ -152,22 +163,25 @@ impl<T: Scalar> Factors<T> {
                 edges: Vec::new(),
             },
         };
+
         // Most states of a protocol can go without the chain getting denser, and need no queue.
         for state in states.clone() {
             if work.fill(state) <= 2 {
-                work.eliminate(state, budget)?;
+                work.eliminate(state, meter)?;
             }
         }
+
+        // The others go cheapest first, which keeps the chain sparse.
         let left = states.filter(|state| !work.gone[state.index()]);
         let mut queue: BinaryHeap<_> = left
             .map(|state| Reverse((work.fill(state), state)))
             .collect();
         while let Some(Reverse((fill, state))) = queue.pop() {
-            budget.spend(20)?;
+            meter.spend(20)?;
             // A state is queued again whenever its count changes, so other entries are stale.
             if !work.gone[state.index()] && fill == work.fill(state) {
                 let start = work.factors.edges.len();
-                work.eliminate(state, budget)?;
+                work.eliminate(state, meter)?;
                 queue.extend(
                     work.factors.edges[start..]
                         .iter()
@@ -179,23 +193,30 @@ impl<T: Scalar> Factors<T> {
     }
 
     /// Turns the right-hand side `b` into the solution `x`.
-    pub(super) fn solve(&self, values: &mut [T], budget: &mut Budget) -> Option<()> {
-        for Pivot { state, leave, ends } in &self.pivots {
-            let (value, from) = (
-                values[state.index()].over(leave),
-                &self.edges[ends[0]..ends[1]],
-            );
-            budget.spend(value.cost() * (1 + from.len() as u64))?;
-            for (source, share) in from {
+    pub(super) fn solve(&self, values: &mut [T], meter: &mut Meter) -> Option<()> {
+        debug_assert_eq!(values.len(), self.pivots.len());
+
+        // In the order of elimination, each state hands its part of `b` to those that led to it.
+        for pivot in &self.pivots {
+            let value = values[pivot.state.index()].over(&pivot.leave);
+            let sources = &self.edges[pivot.start..pivot.middle];
+            meter.spend(value.cost() * (1 + sources.len() as u64))?;
+            for (source, share) in sources {
                 values[source.index()] = values[source.index()].plus(&share.times(&value));
             }
-            values[state.index()] = value;
+            values[pivot.state.index()] = value;
         }
-        for Pivot { state, ends, .. } in self.pivots.iter().rev() {
-            for (target, mass) in &self.edges[ends[1]..ends[2]] {
-                budget.spend(values[target.index()].cost())?;
-                values[state.index()] =
-                    values[state.index()].plus(&mass.times(&values[target.index()]));
+
+        // In reverse, each state depends only on states that are solved.
+        for pivot in self.pivots.iter().rev() {
+            let state = pivot.state.index();
+            let targets = &self.edges[pivot.middle..pivot.end];
+            let costs = targets
+                .iter()
+                .map(|(target, _)| values[target.index()].cost());
+            meter.spend(costs.sum())?;
+            for (target, mass) in targets {
+                values[state] = values[state].plus(&mass.times(&values[target.index()]));
             }
         }
         Some(())

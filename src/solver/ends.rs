@@ -7,16 +7,25 @@
 
 use super::components::Components;
 use super::game::{ChoiceId, Game, Move};
-use super::graph::{NEVER, Predecessors, seeds};
+use super::graph::{NEVER, ReverseGraph, seeds};
 use super::rounding::Side;
 use super::strategy::Profile;
 use crate::id::StateId;
+use crate::system::Context;
 
 /// A game with the same states, followed by the hubs.
 pub(super) struct Collapsed {
     pub game: Game<'static>,
-    /// For each member of a set, its hub and the choice by which a staying scheduler holds it there.
-    pub members: Vec<Option<(StateId, ChoiceId)>>,
+    /// An entry for each of the original states.
+    pub members: Vec<Option<Member>>,
+}
+
+/// The place of a state in a collapsed set.
+#[derive(Clone, Copy)]
+pub(super) struct Member {
+    hub: StateId,
+    /// The choice by which a staying scheduler holds the state in the set.
+    pub choice: ChoiceId,
 }
 
 impl Collapsed {
@@ -25,7 +34,7 @@ impl Collapsed {
         values.truncate(self.members.len());
         values.resize(self.game.len(), -side.outward() * f64::INFINITY);
         for (state, member) in self.members.iter().enumerate() {
-            if let Some((hub, _)) = member
+            if let Some(Member { hub, .. }) = member
                 && side.tighter(values[hub.index()], values[state])
             {
                 values[hub.index()] = values[state];
@@ -43,6 +52,10 @@ struct Classes<'a> {
 }
 
 impl Classes<'_> {
+    fn nature_leaves(&self) -> bool {
+        self.game.roles.nature == self.game.roles.leaver
+    }
+
     /// The moves of `state` that the stayer leaves to the leaver.
     fn offered(&self, state: StateId) -> impl Iterator<Item = Move<'_>> {
         let free = self.game.owner(state) == self.game.roles.leaver;
@@ -53,7 +66,7 @@ impl Classes<'_> {
 
     /// The targets that the stayer leaves to the leaver.
     fn used<'a>(&'a self, step: Move<'a>) -> impl Iterator<Item = StateId> {
-        let free = self.game.roles.nature == self.game.roles.leaver;
+        let free = self.nature_leaves();
         let edges = step.targets.iter().zip(&self.profile.masses[step.edges()]);
         edges
             .filter(move |&(_, &mass)| free || mass > 0.0)
@@ -66,7 +79,7 @@ impl Classes<'_> {
         state: StateId,
         inside: impl Fn(StateId) -> bool + Copy,
     ) -> impl Iterator<Item = Move<'_>> {
-        let free = self.game.roles.nature == self.game.roles.leaver;
+        let free = self.nature_leaves();
         self.offered(state).filter(move |step| {
             step.is_free() && step.can_stay(inside) && (free || self.used(*step).all(inside))
         })
@@ -82,13 +95,15 @@ impl Classes<'_> {
         targets.filter(move |&target| target != state && inside(target))
     }
 
+    /// The test for being in the class of `state`.
     fn class_of(&self, state: StateId) -> impl Fn(StateId) -> bool + Copy {
         move |other| self.names[other.index()] == self.names[state.index()]
     }
 
     /// Splits the classes into strongly connected parts, and returns their number.
-    fn refine(&mut self, predecessors: &Predecessors) -> usize {
+    fn refine(&mut self, predecessors: &ReverseGraph) -> usize {
         let game = self.game;
+
         // Taking out all that must end up alone saves a round per state on a chain.
         let mut alone = seeds(
             game.states()
@@ -99,6 +114,8 @@ impl Classes<'_> {
                 |other: StateId| alone[other.index()] == NEVER && self.class_of(state)(other);
             self.onward(state, inside).next().is_none()
         });
+
+        // The rest falls into the parts within which the staying moves lead everywhere.
         let (this, alone) = (&*self, &alone);
         let components = Components::new(game.len(), game.states(), |state| {
             this.onward(state, move |other| {
@@ -106,50 +123,92 @@ impl Classes<'_> {
             })
         });
         for members in components.iter() {
-            members
-                .iter()
-                .for_each(|member| self.names[member.index()] = members[0]);
+            for member in members {
+                self.names[member.index()] = members[0];
+            }
         }
         components.iter().len()
+    }
+
+    /// The classes in which play can stay, in the order of their first states, and the place of
+    /// each state in them. The classes must be stable.
+    fn end_components(&self) -> (Vec<Vec<StateId>>, Vec<Option<Member>>) {
+        let game = self.game;
+        let mut sets: Vec<Vec<StateId>> = Vec::new();
+        let mut set_of_class = vec![None; game.len()];
+        let mut members = vec![None; game.len()];
+        for state in game.playing() {
+            let Some(step) = self.staying(state, self.class_of(state)).next() else {
+                continue;
+            };
+            let class = self.names[state.index()];
+            let set = *set_of_class[class.index()].get_or_insert(sets.len());
+            if set == sets.len() {
+                sets.push(Vec::new());
+            }
+            sets[set].push(state);
+            members[state.index()] = Some(Member {
+                hub: StateId::at(game.len() + set),
+                choice: step.choice,
+            });
+        }
+        (sets, members)
+    }
+
+    /// Appends the hub of `set`, whose moves are the ways out that the leaver can force.
+    fn push_hub(&self, set: &[StateId], collapsed: &mut Game) {
+        let inside = self.class_of(set[0]);
+        for step in set.iter().flat_map(|&member| self.offered(member)) {
+            if !step.can_stay(inside) || (!step.is_free() && self.nature_leaves()) {
+                collapsed.push_move(step.id, step.targets.iter().copied());
+            } else if self.nature_leaves() {
+                // Nature can try again and again, with a little mass on the exit it wants.
+                for &exit in step.targets.iter().filter(|&&exit| !inside(exit)) {
+                    collapsed.push_link(exit);
+                }
+            }
+        }
+        collapsed.end_state();
     }
 }
 
 /// Collapses the end components that remain when the stayer plays greedily on `values`, which are
-/// finite. `None` if there are none.
+/// finite. `None` if there are none, or the job was cancelled.
 pub(super) fn collapse(
     game: &Game,
-    predecessors: &Predecessors,
+    predecessors: &ReverseGraph,
     values: &[f64],
+    context: &Context,
 ) -> Option<Collapsed> {
     let mut classes = Classes {
         game,
         profile: Profile::greedy(game, values),
         names: vec![StateId(0); game.len()],
     };
-    let mut count = 1;
-    while count < game.len() && std::mem::replace(&mut count, classes.refine(predecessors)) != count
-    {
-    }
 
-    let mut sets: Vec<Vec<StateId>> = Vec::new();
-    let (mut hubs, mut members) = (vec![None; game.len()], vec![None; game.len()]);
-    for state in game.playing() {
-        if let Some(step) = classes.staying(state, classes.class_of(state)).next() {
-            let set = *hubs[classes.names[state.index()].index()].get_or_insert(sets.len());
-            sets.resize_with(sets.len().max(set + 1), Vec::new);
-            sets[set].push(state);
-            members[state.index()] = Some((StateId::at(game.len() + set), step.choice));
+    // A split turns moves that stayed into moves that leave, which may split the parts again.
+    let mut count = 1;
+    while count < game.len() {
+        if context.is_cancelled() {
+            return None;
         }
+        let refined = classes.refine(predecessors);
+        if refined == count {
+            break;
+        }
+        count = refined;
     }
+    let (sets, members) = classes.end_components();
     if sets.is_empty() {
         return None;
     }
 
+    // A member only leads to its hub, and all other states keep their moves.
     let mut collapsed = Game::empty(game.rules.clone(), game.roles);
     collapsed.first_hub = game.len();
     for state in game.states() {
         match members[state.index()] {
-            Some((hub, _)) => collapsed.push_link(hub),
+            Some(member) => collapsed.push_link(member.hub),
             None => game
                 .moves(state)
                 .for_each(|step| collapsed.push_move(step.id, step.targets.iter().copied())),
@@ -157,21 +216,9 @@ pub(super) fn collapse(
         collapsed.end_state();
     }
     for set in &sets {
-        let inside = classes.class_of(set[0]);
-        for step in set.iter().flat_map(|&member| classes.offered(member)) {
-            if !step.can_stay(inside) || (!step.is_free() && game.roles.nature == game.roles.leaver)
-            {
-                collapsed.push_move(step.id, step.targets.iter().copied());
-            } else if game.roles.nature == game.roles.leaver {
-                // Nature can try again and again, each time with a little mass on the exit it wants.
-                step.targets
-                    .iter()
-                    .filter(|&&exit| !inside(exit))
-                    .for_each(|&exit| collapsed.push_link(exit));
-            }
-        }
-        collapsed.end_state();
+        classes.push_hub(set, &mut collapsed);
     }
+    debug_assert_eq!(collapsed.len(), game.len() + sets.len());
     Some(Collapsed {
         game: collapsed,
         members,

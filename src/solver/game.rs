@@ -7,7 +7,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::rounding::{Aim, Side, enclose};
-use super::row::Row;
+use super::row::RoundedRow;
 use crate::id::{StateId, id_type};
 use crate::number::{Bounds, Number};
 
@@ -23,7 +23,7 @@ id_type! {
 /// A move without its targets.
 #[derive(Clone)]
 pub(super) struct Rule {
-    pub row: Arc<Row>,
+    pub row: Arc<RoundedRow>,
     pub reward: Number,
     /// The reward rounded down and up.
     pub rounded: [f64; 2],
@@ -31,7 +31,7 @@ pub(super) struct Rule {
 }
 
 impl Rule {
-    pub(super) fn new(row: Arc<Row>, reward: Number) -> Self {
+    pub(super) fn new(row: Arc<RoundedRow>, reward: Number) -> Self {
         Self {
             len: row.spans.len(),
             rounded: enclose(&reward),
@@ -42,7 +42,7 @@ impl Rule {
 
     /// One certain successor and no reward. Every table of rules ends with it.
     pub(super) fn link() -> Self {
-        Self::new(Arc::new(Row::new(Bounds::certain())), Number::ZERO)
+        Self::new(Arc::new(RoundedRow::new(Bounds::certain())), Number::ZERO)
     }
 }
 

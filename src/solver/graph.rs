@@ -21,12 +21,12 @@ pub(super) fn seeds(members: impl IntoIterator<Item = bool>) -> Vec<Rank> {
 }
 
 /// The states from which each state can be entered.
-pub(super) struct Predecessors {
+pub(super) struct ReverseGraph {
     offsets: Vec<usize>,
     sources: Vec<StateId>,
 }
 
-impl Predecessors {
+impl ReverseGraph {
     pub(super) fn new(game: &Game) -> Self {
         let mut offsets = vec![0; game.len() + 1];
         game.states()
@@ -122,7 +122,7 @@ impl Game<'_> {
 /// Searches backwards through a game, and records the scheduler's choices in `policy`.
 pub(super) struct Search<'a> {
     pub game: &'a Game<'a>,
-    pub predecessors: &'a Predecessors,
+    pub predecessors: &'a ReverseGraph,
     pub policy: &'a mut [ChoiceId],
 }
 

@@ -3,6 +3,9 @@
 //! A query is a stochastic game between scheduler and nature. Graph analysis finds the values 0, 1
 //! and infinity; iteration in outward-rounded doubles narrows the rest; and exact arithmetic, on a
 //! budget, settles what doubles cannot. The solver knows no syntax, only sets of states.
+//!
+//! The long loops stop early once the job is cancelled. The caller must then ask
+//! `Context::go_on` and discard the result.
 
 mod bounded;
 mod components;
@@ -10,6 +13,7 @@ mod eliminate;
 mod ends;
 mod game;
 mod graph;
+mod meter;
 mod narrow;
 mod rewards;
 mod rounding;
@@ -26,10 +30,10 @@ use std::sync::Arc;
 
 pub(crate) use game::ChoiceId;
 use game::{Game, Roles, Rule};
-use graph::Predecessors;
+use graph::ReverseGraph;
 use rounding::Side;
 pub(crate) use rounding::{Aim, closed, enclose};
-use row::Row;
+use row::RoundedRow;
 pub(crate) use task::Task;
 
 use crate::id::StateId;
@@ -117,16 +121,17 @@ pub(crate) struct Solver<'a> {
     context: &'a Context,
     /// One per pattern, without its reward.
     rules: Arc<[Rule]>,
-    predecessors: OnceCell<Predecessors>,
+    predecessors: OnceCell<ReverseGraph>,
 }
 
 impl<'a> Solver<'a> {
     pub(crate) fn new(model: &'a Model, context: &'a Context) -> Self {
         let tables = model.tables();
-        let mut rows: Vec<Option<Arc<Row>>> = vec![None; tables.bounds_count()];
+        let mut rows: Vec<Option<Arc<RoundedRow>>> = vec![None; tables.bounds_count()];
         let rules = tables.patterns().iter().map(|pattern| {
             let row = &mut rows[pattern.bounds.index()];
-            let row = row.get_or_insert_with(|| Arc::new(Row::new(tables.bounds(pattern.bounds))));
+            let row =
+                row.get_or_insert_with(|| Arc::new(RoundedRow::new(tables.bounds(pattern.bounds))));
             Rule::new(row.clone(), Number::ZERO)
         });
         Self {
@@ -153,7 +158,7 @@ impl<'a> Solver<'a> {
         }
     }
 
-    fn predecessors(&self, game: &Game) -> &Predecessors {
-        self.predecessors.get_or_init(|| Predecessors::new(game))
+    fn predecessors(&self, game: &Game) -> &ReverseGraph {
+        self.predecessors.get_or_init(|| ReverseGraph::new(game))
     }
 }

@@ -7,11 +7,12 @@
 
 use super::ends::{Collapsed, collapse};
 use super::game::{ChoiceId, Game};
-use super::graph::Predecessors;
+use super::graph::ReverseGraph;
+use super::meter::Meter;
 use super::rounding::{Side, TINY, closed};
-use super::scalar::Budget;
 use super::strategy::propose;
 use super::{Effort, Values};
+use crate::budget::Budget;
 use crate::id::StateId;
 use crate::system::Context;
 
@@ -21,15 +22,52 @@ const MAX_HEAD_START: u64 = 1 << 22;
 const SWEEP_STEPS: f64 = 6.0;
 /// Values below this are too near underflow to be closed, and are not waited for.
 const NEGLIGIBLE: f64 = 1e10 * TINY;
+/// After this many rounds in which no sweep moves a bound, doubles can do no better.
+const MOST_IDLE_ROUNDS: u32 = 3;
+
+/// The search for a finite upper bound on an expected reward.
+///
+/// With a toll on every step no cycle is free, so iteration from below heads for a vector that is
+/// above its own Bellman step by the toll.
+struct Ceiling {
+    values: Vec<f64>,
+    toll: f64,
+}
+
+impl Ceiling {
+    /// Starts at 0 between the terminals, with a toll as large as any reward or terminal value.
+    fn new(game: &Game, upper: &[f64]) -> Self {
+        let mut values = vec![0.0; game.len()];
+        for state in game.states().filter(|&state| game.is_terminal(state)) {
+            values[state.index()] = upper[state.index()];
+        }
+        let moves = game.states().flat_map(|state| game.moves(state));
+        let rewards = moves.map(|step| step.rule.rounded[1]);
+        let toll = rewards.chain(values.iter().copied()).fold(TINY, f64::max);
+        Self { values, toll }
+    }
+
+    /// One sweep; says whether the values rose so little that they may be a bound.
+    fn rise(&mut self, game: &Game) -> bool {
+        let mut rise = 0.0;
+        for state in game.playing() {
+            let value = game.step(state, &self.values, Side::Upper).0 + self.toll;
+            rise = f64::max(rise, value - self.values[state.index()]);
+            self.values[state.index()] = value;
+        }
+        rise <= self.toll / 2.0
+    }
+}
 
 struct Narrowing<'a> {
     game: &'a Game<'a>,
-    predecessors: Predecessors,
+    context: &'a Context,
+    predecessors: ReverseGraph,
     values: &'a mut Values,
     /// The game for the stayer's bound, if there are end components.
     collapsed: Option<Collapsed>,
-    /// Until an expected reward has a finite upper bound: the search for one, and its toll.
-    ceiling: Option<(Vec<f64>, f64)>,
+    /// Present until an expected reward has a finite upper bound.
+    ceiling: Option<Ceiling>,
     /// Where strategy iteration had got to when its budget ran out.
     unfinished: Option<Vec<f64>>,
     /// Strategy iteration has found the leaver's bound, and only the stayer's is still to narrow.
@@ -44,25 +82,13 @@ pub(super) fn narrow(game: &Game, values: &mut Values, effort: Effort, context: 
         head_start,
     } = effort;
     let upper = values.side(Side::Upper);
-    let ceiling = upper.contains(&f64::INFINITY).then(|| {
-        let rewards = game
-            .states()
-            .flat_map(|state| game.moves(state))
-            .map(|step| step.rule.rounded[1]);
-        let start = |state: StateId| {
-            if game.is_terminal(state) {
-                upper[state.index()]
-            } else {
-                0.0
-            }
-        };
-        let start: Vec<f64> = game.states().map(start).collect();
-        let toll = rewards.chain(start.iter().copied()).fold(TINY, f64::max);
-        (start, toll)
-    });
+    let ceiling = upper
+        .contains(&f64::INFINITY)
+        .then(|| Ceiling::new(game, upper));
     let mut work = Narrowing {
         game,
-        predecessors: Predecessors::new(game),
+        context,
+        predecessors: ReverseGraph::new(game),
         values,
         collapsed: None,
         ceiling,
@@ -70,13 +96,19 @@ pub(super) fn narrow(game: &Game, values: &mut Values, effort: Effort, context: 
         half_done: false,
     };
     let words = game.words.len() as u64;
-    let (mut sweeps, mut tried, mut idle_rounds) = (0, 0u64, 0);
-    while sweeps < limit && idle_rounds < 3 {
+
+    let mut sweeps = 0;
+    let mut idle_rounds = 0;
+    // The largest budget on which strategy iteration has run out.
+    let mut tried = 0u64;
+    while sweeps < limit && idle_rounds < MOST_IDLE_ROUNDS {
+        // Each round doubles the sweeps so far.
+        let round = sweeps.max(2).min(limit - sweeps);
+        let gap_before = work.gap();
         idle_rounds += 1;
-        let (round, gap) = (sweeps.max(2).min(limit - sweeps), work.gap());
         for sweep in sweeps..sweeps + round {
             let moved = work.sweep();
-            if work.is_closed(precision) {
+            if work.is_closed(precision) || context.is_cancelled() {
                 return;
             }
             if !moved {
@@ -88,26 +120,35 @@ pub(super) fn narrow(game: &Game, values: &mut Values, effort: Effort, context: 
             }
         }
         sweeps += round;
-        // It gets a share of what the sweeps would still take at this round's rate, but never
-        // more than they have had, so that neither method can hold up the other for long.
-        let now = work.gap();
-        let ahead = if now < gap {
-            round as f64 * (precision / now).ln() / (now / gap).ln()
-        } else {
-            f64::INFINITY
-        };
+
+        // Strategy iteration gets a share of what the sweeps would still take, but never more than
+        // they have had, so that neither method can hold up the other for long.
+        let ahead = sweeps_ahead(round, gap_before, work.gap(), precision);
         let earned = ahead.min(sweeps as f64) / 2.0 * SWEEP_STEPS * words as f64;
         let steps = (earned as u64).max((head_start * words).min(MAX_HEAD_START));
-        let mut budget = Budget(steps);
         if steps > tried.saturating_add(tried / 2) {
-            if work.leap(&mut budget).is_some() || work.is_closed(precision) {
+            let mut meter = Meter::new(Budget(steps), context);
+            if work.leap(&mut meter).is_some() || work.is_closed(precision) {
                 return;
             }
-            tried = if budget.is_spent() { steps } else { tried };
+            if meter.is_spent() {
+                tried = steps;
+            }
         }
+
+        // Better values may show other end components.
         if !work.half_done {
             work.collapse(None);
         }
+    }
+}
+
+/// The sweeps until the gap is `precision`, if it goes on shrinking as in the last `round` sweeps.
+fn sweeps_ahead(round: u64, gap_before: f64, gap: f64, precision: f64) -> f64 {
+    if gap < gap_before {
+        round as f64 * (precision / gap).ln() / (gap / gap_before).ln()
+    } else {
+        f64::INFINITY
     }
 }
 
@@ -140,23 +181,18 @@ impl Narrowing<'_> {
             return self.tighten(self.game.roles.leaver.opposite().side());
         }
         let lower = self.tighten(Side::Lower);
-        let Some((mut values, toll)) = self.ceiling.take() else {
+        let Some(ceiling) = &mut self.ceiling else {
             return self.tighten(Side::Upper) || lower;
         };
-        // With a toll on every step no cycle is free, so iteration from below heads for a vector
-        // that is above its own Bellman step by the toll.
-        let mut rise = 0.0;
-        for state in self.game.playing() {
-            let value = self.game.step(state, &values, Side::Upper).0 + toll;
-            rise = f64::max(rise, value - values[state.index()]);
-            values[state.index()] = value;
-        }
-        if rise > toll / 2.0 || !adopt(self.game, None, &values, Side::Upper, self.values) {
-            self.ceiling = Some((values, toll));
+        if ceiling.rise(self.game)
+            && adopt(self.game, None, &ceiling.values, Side::Upper, self.values)
+        {
+            self.ceiling = None;
         }
         true
     }
 
+    /// One sweep on one side, over the collapsed game if that side is the stayer's.
     fn tighten(&mut self, side: Side) -> bool {
         let collapsed = self
             .collapsed
@@ -174,7 +210,7 @@ impl Narrowing<'_> {
     /// The leaver's side, as far as it is known; it shows where the stayer should stay.
     fn estimate(&self) -> Option<&[f64]> {
         let values = match &self.ceiling {
-            Some((values, _)) => values,
+            Some(ceiling) => &ceiling.values,
             None => self.values.side(self.game.roles.leaver.side()),
         };
         values
@@ -183,11 +219,12 @@ impl Narrowing<'_> {
             .then_some(values)
     }
 
+    /// Collapses anew, by the given estimate or else our own, if there is one.
     fn collapse(&mut self, estimate: Option<&[f64]>) {
         let Some(estimate) = estimate.or(self.estimate()) else {
             return;
         };
-        self.collapsed = collapse(self.game, &self.predecessors, estimate);
+        self.collapsed = collapse(self.game, &self.predecessors, estimate, self.context);
         let side = self.game.roles.leaver.opposite().side();
         if let Some(collapsed) = &self.collapsed {
             collapsed.extend(self.values.side_mut(side), side);
@@ -195,27 +232,36 @@ impl Narrowing<'_> {
     }
 
     /// Asks strategy iteration for both bounds. After a success, doubles have no more to give.
-    fn leap(&mut self, budget: &mut Budget) -> Option<()> {
-        let (game, side) = (self.game, self.game.roles.leaver.side());
-        let mut estimate = self
-            .unfinished
-            .take()
-            .or_else(|| self.estimate().map(<[f64]>::to_vec))?;
+    fn leap(&mut self, meter: &mut Meter) -> Option<()> {
+        let mut estimate = match self.unfinished.take() {
+            Some(unfinished) => unfinished,
+            None => self.estimate()?.to_vec(),
+        };
         if !self.half_done {
-            let start = estimate.clone();
-            if propose(game, &mut estimate, side, budget, |proposal| {
-                adopt(game, None, proposal, side, self.values)
-            })
-            .is_none()
-            {
-                self.unfinished = (budget.is_spent() && estimate != start).then_some(estimate);
-                return None;
-            }
-            (self.ceiling, self.half_done) = (None, true);
+            estimate = self.leap_for_leaver(estimate, meter)?;
         }
         self.unfinished = Some(estimate.clone());
+        self.leap_for_stayer(estimate, meter)
+    }
 
-        let side = game.roles.leaver.opposite().side();
+    /// Finds the leaver's bound, and returns the values at which strategy iteration ended.
+    fn leap_for_leaver(&mut self, start: Vec<f64>, meter: &mut Meter) -> Option<Vec<f64>> {
+        let (game, side) = (self.game, self.game.roles.leaver.side());
+        let mut estimate = start.clone();
+        let accepted = |proposal: &[f64]| adopt(game, None, proposal, side, self.values);
+        if propose(game, &mut estimate, side, meter, accepted).is_none() {
+            // Going on from here pays only if it was getting somewhere and lacked steps.
+            self.unfinished = (meter.is_spent() && estimate != start).then_some(estimate);
+            return None;
+        }
+        self.ceiling = None;
+        self.half_done = true;
+        Some(estimate)
+    }
+
+    /// Finds the stayer's bound, in the game that is collapsed by the leaver's `estimate`.
+    fn leap_for_stayer(&mut self, mut estimate: Vec<f64>, meter: &mut Meter) -> Option<()> {
+        let (game, side) = (self.game, self.game.roles.leaver.opposite().side());
         for state in game.states().filter(|&state| game.is_terminal(state)) {
             estimate[state.index()] = self.values.side(side)[state.index()];
         }
@@ -224,10 +270,12 @@ impl Narrowing<'_> {
         if let Some(collapsed) = collapsed {
             collapsed.extend(&mut estimate, side);
         }
+
         let game = collapsed.map_or(game, |collapsed| &collapsed.game);
-        propose(game, &mut estimate, side, budget, |proposal| {
+        propose(game, &mut estimate, side, meter, |proposal| {
             adopt(game, collapsed, proposal, side, self.values)
         })?;
+
         // Levels the members of each end component, which the policy relies on.
         self.tighten(side);
         Some(())
@@ -278,7 +326,7 @@ fn offer(
         values.side_mut(side)[state.index()] = value;
         if side == game.roles.scheduler.side() && state.index() < game.first_hub {
             let held = collapsed.and_then(|collapsed| collapsed.members[state.index()]);
-            values.policy[state.index()] = held.map_or(choice, |(_, choice)| choice);
+            values.policy[state.index()] = held.map_or(choice, |member| member.choice);
         }
     }
     better

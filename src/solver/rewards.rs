@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::game::{ChoiceId, Game, Move, Rule, RuleId};
 use super::graph::{Certainty, NEVER, Rank};
-use super::row::Row;
+use super::row::RoundedRow;
 use crate::id::StateId;
 use crate::intern::Map;
 use crate::model::Model;
@@ -68,7 +68,7 @@ pub(super) fn reward_game(
 
 /// The face of `row` that gives no mass to the ascending positions `avoided`. Their lower bounds
 /// are 0, so tightening only raises lower bounds and every other target stays possible.
-fn without(row: &Arc<Row>, avoided: &[usize]) -> Arc<Row> {
+fn without(row: &Arc<RoundedRow>, avoided: &[usize]) -> Arc<RoundedRow> {
     if avoided.is_empty() {
         return row.clone();
     }
@@ -79,7 +79,7 @@ fn without(row: &Arc<Row>, avoided: &[usize]) -> Arc<Row> {
         .enumerate()
         .filter(|(i, _)| avoided.binary_search(i).is_err());
     let entries = entries.map(|(_, entry)| entry.clone()).collect();
-    Arc::new(Row::new(
+    Arc::new(RoundedRow::new(
         Bounds {
             unit: row.exact.unit.clone(),
             entries,

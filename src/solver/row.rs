@@ -17,7 +17,7 @@ pub(super) struct Span {
 }
 
 /// Tight bounds without an entry `[0, 0]`, exactly and as doubles.
-pub(super) struct Row {
+pub(super) struct RoundedRow {
     pub exact: Bounds,
     pub spans: Vec<Span>,
     /// The mass that is left once every successor has its least.
@@ -33,7 +33,7 @@ pub(super) struct Row {
     rigid: bool,
 }
 
-impl Row {
+impl RoundedRow {
     pub(super) fn new(exact: Bounds) -> Self {
         let integral = exact.unit.bits() <= u64::from(f64::MANTISSA_DIGITS);
         let scale = if integral { &Int::ONE } else { &exact.unit };

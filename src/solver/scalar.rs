@@ -1,27 +1,11 @@
-//! The two kinds of number that strategy iteration runs on, and the allowance for its work.
+//! The two kinds of number that strategy iteration runs on.
 
 use super::game::{Game, Move, Rule};
+use super::meter::Meter;
 use super::rounding::Aim;
-use super::row::{Row, preference};
+use super::row::{RoundedRow, preference};
 use crate::id::StateId;
 use crate::number::Number;
-
-/// Work that may still be done, in steps and not in seconds, so that results are repeatable.
-/// A step is about one multiply-add in a sparse row of doubles.
-pub(super) struct Budget(pub u64);
-
-impl Budget {
-    /// `None` once it is used up.
-    #[inline]
-    pub(super) fn spend(&mut self, steps: u64) -> Option<()> {
-        self.0 = self.0.saturating_sub(steps);
-        (self.0 > 0).then_some(())
-    }
-
-    pub(super) fn is_spent(&self) -> bool {
-        self.0 == 0
-    }
-}
 
 /// Doubles, whose results are only proposals, or exact rationals.
 pub(super) trait Scalar: Clone + PartialOrd {
@@ -36,7 +20,7 @@ pub(super) trait Scalar: Clone + PartialOrd {
     fn beats(&self, other: &Self, aim: Aim, noise: f64) -> bool;
     fn reward(rule: &Rule) -> Self;
     /// The corner of the row that favours the positions in this order.
-    fn corner(row: &Row, order: &[usize], masses: &mut [Self]);
+    fn corner(row: &RoundedRow, order: &[usize], masses: &mut [Self]);
 }
 
 impl Scalar for f64 {
@@ -67,7 +51,7 @@ impl Scalar for f64 {
         rule.rounded[0]
     }
 
-    fn corner(row: &Row, order: &[usize], masses: &mut [Self]) {
+    fn corner(row: &RoundedRow, order: &[usize], masses: &mut [Self]) {
         let mut left = row.free;
         for &position in order {
             let span = row.spans[position];
@@ -111,7 +95,7 @@ impl Scalar for Number {
         rule.reward.clone()
     }
 
-    fn corner(row: &Row, order: &[usize], masses: &mut [Self]) {
+    fn corner(row: &RoundedRow, order: &[usize], masses: &mut [Self]) {
         let mut left = &row.exact.unit - &row.exact.lower_sum();
         for &position in order {
             let entry = &row.exact.entries[position];
@@ -139,11 +123,11 @@ impl Game<'_> {
         &self,
         state: StateId,
         values: &[Number],
-        budget: &mut Budget,
+        meter: &mut Meter,
     ) -> Option<Number> {
         let mut best = None;
         for step in self.moves(state) {
-            budget.spend(
+            meter.spend(
                 step.targets
                     .iter()
                     .map(|target| values[target.index()].cost())

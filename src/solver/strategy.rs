@@ -5,12 +5,21 @@
 
 use super::eliminate::{Equation, Factors};
 use super::game::{ChoiceId, Game, Move};
-use super::graph::{Certainty, NEVER, Predecessors, Rank, Search, seeds};
+use super::graph::{Certainty, NEVER, Rank, ReverseGraph, Search, seeds};
+use super::meter::Meter;
 use super::rounding::{Aim, Side, TINY};
 use super::row::preference;
-use super::scalar::{Budget, Scalar};
+use super::scalar::Scalar;
 use crate::id::StateId;
 use crate::number::Number;
+
+/// Relative margins: each costs that much per expected step, and must exceed the rounding.
+const MARGINS: [f64; 4] = [8.0 * f64::EPSILON, 1e-14, 2e-13, 1e-11];
+/// For so many rounds both players switch at once. That can cycle, but is mostly much faster.
+const BOLD_ROUNDS: usize = 16;
+/// Between tied moves, rounding keeps switches going that change next to nothing. They end after
+/// this many such rounds.
+const MOST_QUIET_ROUNDS: u32 = 3;
 
 /// A memoryless strategy for each player.
 pub(super) struct Profile<T> {
@@ -26,7 +35,7 @@ struct Escape {
 }
 
 impl Escape {
-    fn new(game: &Game, predecessors: &Predecessors) -> Self {
+    fn new(game: &Game, predecessors: &ReverseGraph) -> Self {
         let mut choices = vec![ChoiceId(0); game.len()];
         let mut search = Search {
             game,
@@ -94,31 +103,45 @@ impl<T: Scalar> Profile<T> {
         let (mut changed, mut corner) = (false, Vec::new());
         for state in game.playing() {
             if game.roles.nature == player {
-                for step in game.moves(state) {
-                    corner.resize(step.targets.len(), T::ZERO);
-                    T::corner(
-                        &step.rule.row,
-                        &preference(step.targets, values, player),
-                        &mut corner,
-                    );
-                    let old = &mut self.masses[step.edges()];
-                    if corner != old
-                        && step.worth(&corner, values).beats(
-                            &step.worth(old, values),
-                            player,
-                            noise,
-                        )
-                    {
-                        old.clone_from_slice(&corner);
-                        changed |= step.choice == self.choices[state.index()];
-                    }
-                }
+                changed |= self.improve_corners(game, state, values, noise, &mut corner);
             }
             changed |= game.owner(state) == player && self.choose(game, state, values, noise);
         }
         changed
     }
 
+    /// Lets nature switch in every move of `state`; says whether it did in the chosen one.
+    /// `corner` is a buffer.
+    #[inline]
+    fn improve_corners(
+        &mut self,
+        game: &Game,
+        state: StateId,
+        values: &[T],
+        noise: f64,
+        corner: &mut Vec<T>,
+    ) -> bool {
+        let nature = game.roles.nature;
+        let mut changed = false;
+        for step in game.moves(state) {
+            let order = preference(step.targets, values, nature);
+            corner.resize(step.targets.len(), T::ZERO);
+            T::corner(&step.rule.row, &order, corner);
+
+            let old = &mut self.masses[step.edges()];
+            if corner[..] == *old {
+                continue;
+            }
+            let worth = step.worth(corner, values);
+            if worth.beats(&step.worth(old, values), nature, noise) {
+                old.clone_from_slice(corner);
+                changed |= step.choice == self.choices[state.index()];
+            }
+        }
+        changed
+    }
+
+    /// Makes the leaver head for the end from `state`, in whichever roles it plays.
     fn follow(&mut self, game: &Game, escape: &Escape, state: StateId) {
         if game.owner(state) == game.roles.leaver {
             self.choices[state.index()] = escape.choices[state.index()];
@@ -132,7 +155,7 @@ impl<T: Scalar> Profile<T> {
     }
 
     /// Replaces `values` by those of the Markov chain; terminals keep theirs.
-    fn evaluate(&self, game: &Game, values: &mut [T], budget: &mut Budget) -> Option<Factors<T>> {
+    fn evaluate(&self, game: &Game, values: &mut [T], meter: &mut Meter) -> Option<Factors<T>> {
         let equation = |state: StateId| {
             let Some(step) = self.chosen(game, state) else {
                 return Equation {
@@ -147,11 +170,12 @@ impl<T: Scalar> Profile<T> {
                 end: T::ZERO,
             }
         };
-        let factors = Factors::new(game.states().map(equation).collect(), budget)?;
-        factors.solve(values, budget)?;
+        let factors = Factors::new(game.states().map(equation).collect(), meter)?;
+        factors.solve(values, meter)?;
+
         // For the search for switches that follows.
         let targets = game.states().flat_map(|state| game.successors(state));
-        budget.spend(
+        meter.spend(
             targets
                 .map(|target| 10 + 4 * values[target.index()].cost())
                 .sum(),
@@ -164,16 +188,18 @@ impl<T: Scalar> Profile<T> {
 pub(super) fn solve_exactly(
     game: &Game,
     values: &mut [Number],
-    budget: &mut Budget,
+    meter: &mut Meter,
 ) -> Option<Vec<ChoiceId>> {
-    budget.spend(500 + 200 * game.words.len() as u64)?;
-    let escape = Escape::new(game, &Predecessors::new(game));
+    meter.spend(500 + 200 * game.words.len() as u64)?;
+    let escape = Escape::new(game, &ReverseGraph::new(game));
     let mut profile = Profile::greedy(game, values);
     game.playing()
         .for_each(|state| profile.follow(game, &escape, state));
+
+    // The leaver switches only when the stayer has no switch left.
     let players = [game.roles.leaver.opposite(), game.roles.leaver];
     loop {
-        profile.evaluate(game, values, budget)?;
+        profile.evaluate(game, values, meter)?;
         if !players
             .iter()
             .any(|&player| profile.improve(game, player, values, 0.0))
@@ -193,15 +219,11 @@ pub(super) fn propose(
     game: &Game,
     latest: &mut [f64],
     side: Side,
-    budget: &mut Budget,
+    meter: &mut Meter,
     mut accepted: impl FnMut(&[f64]) -> bool,
 ) -> Option<()> {
-    /// Relative margins: each costs that much per expected step, and must exceed the rounding.
-    const MARGINS: [f64; 4] = [8.0 * f64::EPSILON, 1e-14, 2e-13, 1e-11];
-    /// For so many rounds both players switch at once. That can cycle, but is mostly much faster.
-    const BOLD_ROUNDS: usize = 16;
-    budget.spend(30 * game.words.len() as u64)?;
-    let predecessors = Predecessors::new(game);
+    meter.spend(30 * game.words.len() as u64)?;
+    let predecessors = ReverseGraph::new(game);
     let escape = Escape::new(game, &predecessors);
     let (mut profile, mut values) = (Profile::greedy(game, latest), latest.to_vec());
     let leaver = game.roles.leaver;
@@ -210,50 +232,23 @@ pub(super) fn propose(
     } else {
         &[leaver]
     };
+
     let mut rounds = 0;
     for margin in MARGINS {
-        // Between tied moves, rounding keeps switches going that change next to nothing.
         let mut quiet_rounds = 0;
         for _ in 0..2 * BOLD_ROUNDS + game.len() {
-            while let trapped = profile.trapped(game, &predecessors)
-                && !trapped.is_empty()
-            {
-                budget.spend(10 * game.words.len() as u64)?;
-                let before = (profile.choices.clone(), profile.masses.clone());
-                trapped
-                    .into_iter()
-                    .for_each(|state| profile.follow(game, &escape, state));
-                if before.0 == profile.choices && before.1 == profile.masses {
-                    return None;
-                }
-            }
-            let factors = profile.evaluate(game, &mut values, budget)?;
-            let toll = |state: StateId| margin * values[state.index()] + 16.0 * TINY;
-            let mut tolls: Vec<f64> = game
-                .states()
-                .map(|state| {
-                    if game.is_terminal(state) {
-                        0.0
-                    } else {
-                        toll(state)
-                    }
-                })
-                .collect();
-            factors.solve(&mut tolls, budget)?;
-            values
-                .iter_mut()
-                .zip(&tolls)
-                .for_each(|(value, toll)| *value += side.outward() * toll);
-            if !values.iter().all(|value| value.is_finite()) {
-                return None;
-            }
-            quiet_rounds +=
-                u32::from((0..values.len()).all(|s| (values[s] - latest[s]).abs() <= tolls[s]));
+            profile.free_trapped(game, &predecessors, &escape, meter)?;
+            let tolls = profile.evaluate_with_margin(game, &mut values, side, margin, meter)?;
+
+            // A round is quiet if no value moved by more than its toll.
+            let quiet = (0..values.len()).all(|s| (values[s] - latest[s]).abs() <= tolls[s]);
+            quiet_rounds += u32::from(quiet);
             latest.copy_from_slice(&values);
             rounds += 1;
+
             let mut switched = false;
             for &player in players {
-                if quiet_rounds < 3 && (!switched || rounds <= BOLD_ROUNDS) {
+                if quiet_rounds < MOST_QUIET_ROUNDS && (!switched || rounds <= BOLD_ROUNDS) {
                     switched |= profile.improve(game, player, &values, margin / 4.0);
                 }
             }
@@ -269,8 +264,62 @@ pub(super) fn propose(
 }
 
 impl Profile<f64> {
+    /// Makes the chain end from every state, which bold or rounded switches may have undone.
+    /// `None` if the escape does not help.
+    fn free_trapped(
+        &mut self,
+        game: &Game,
+        predecessors: &ReverseGraph,
+        escape: &Escape,
+        meter: &mut Meter,
+    ) -> Option<()> {
+        loop {
+            let trapped = self.trapped(game, predecessors);
+            if trapped.is_empty() {
+                return Some(());
+            }
+            meter.spend(10 * game.words.len() as u64)?;
+
+            let (old_choices, old_masses) = (self.choices.clone(), self.masses.clone());
+            for state in trapped {
+                self.follow(game, escape, state);
+            }
+            if old_choices == self.choices && old_masses == self.masses {
+                return None;
+            }
+        }
+    }
+
+    /// Like [`Self::evaluate`], but every step also pays a toll of `margin` towards `side`.
+    /// Returns the expected tolls, or `None` if a value is not finite.
+    fn evaluate_with_margin(
+        &self,
+        game: &Game,
+        values: &mut [f64],
+        side: Side,
+        margin: f64,
+        meter: &mut Meter,
+    ) -> Option<Vec<f64>> {
+        let factors = self.evaluate(game, values, meter)?;
+
+        // The tolls are one more reward on the same chain, so the factors serve again.
+        let mut tolls = vec![0.0; game.len()];
+        for state in game.states().filter(|&state| !game.is_terminal(state)) {
+            tolls[state.index()] = margin * values[state.index()] + 16.0 * TINY;
+        }
+        factors.solve(&mut tolls, meter)?;
+
+        for (value, toll) in values.iter_mut().zip(&tolls) {
+            *value += side.outward() * toll;
+        }
+        values
+            .iter()
+            .all(|value| value.is_finite())
+            .then_some(tolls)
+    }
+
     /// The states from which the Markov chain reaches no terminal.
-    fn trapped(&self, game: &Game, predecessors: &Predecessors) -> Vec<StateId> {
+    fn trapped(&self, game: &Game, predecessors: &ReverseGraph) -> Vec<StateId> {
         let mut ending = seeds(game.states().map(|state| game.is_terminal(state)));
         predecessors.attract(&mut ending, u64::MAX, |state, ending| {
             let step = self.chosen(game, state);

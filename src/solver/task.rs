@@ -3,17 +3,20 @@
 use super::bounded::Horizon;
 use super::game::{ChoiceId, Game};
 use super::graph::{Certainty, NEVER, Rank, Search, seeds};
+use super::meter::Meter;
 use super::rewards::{original_choice, reward_game};
 use super::rounding::{Aim, Side, enclose};
-use super::scalar::Budget;
 use super::{Aims, Effort, Objective, Solver, Values, unbounded};
+use crate::budget::Budget;
 use crate::id::StateId;
 use crate::intern::Map;
 use crate::number::Number;
 use crate::system::Context;
 
-/// The steps of exact arithmetic that a query may take: this many, and some for each word.
-const EXACT_STEPS: (u64, u64) = (250_000_000, 200);
+/// The steps of exact arithmetic that any query may take.
+const EXACT_STEPS: u64 = 250_000_000;
+/// The further steps for each word of the game.
+const EXACT_STEPS_PER_WORD: u64 = 200;
 
 pub(crate) struct Task<'a> {
     game: Game<'a>,
@@ -179,7 +182,9 @@ impl<'a> Task<'a> {
         };
         if roots.iter().any(|root| self.open[root.index()]) {
             for side in Side::BOTH {
-                let bounds = horizon.approximate(&self.game, side, self.context);
+                let Some(bounds) = horizon.approximate(&self.game, side, self.context) else {
+                    return;
+                };
                 for state in (0..bounds.len()).filter(|&state| self.open[state]) {
                     self.values.side_mut(side)[state] = bounds[state];
                 }
@@ -197,15 +202,16 @@ impl<'a> Task<'a> {
         if roots.is_empty() {
             return;
         }
-        let mut budget = Budget(EXACT_STEPS.0 + EXACT_STEPS.1 * self.game.words.len() as u64);
+        let steps = EXACT_STEPS + EXACT_STEPS_PER_WORD * self.game.words.len() as u64;
+        let mut meter = Meter::new(Budget(steps), self.context);
         let found = match &self.horizon {
             Some(horizon) => {
                 let values = horizon
-                    .exact(&self.game, roots, &mut budget)
+                    .exact(&self.game, roots, &mut meter)
                     .unwrap_or_default();
                 roots.iter().copied().zip(values).collect()
             }
-            None => unbounded::exact(&self.game, &self.open, roots, &mut self.values, &mut budget),
+            None => unbounded::exact(&self.game, &self.open, roots, &mut self.values, &mut meter),
         };
         for (state, value) in found {
             let [lower, upper] = enclose(&value);

@@ -2,9 +2,9 @@
 
 use super::components::Components;
 use super::game::Game;
+use super::meter::Meter;
 use super::narrow::narrow;
 use super::rounding::Side;
-use super::scalar::Budget;
 use super::strategy::solve_exactly;
 use super::{Effort, Values};
 use crate::id::StateId;
@@ -37,6 +37,7 @@ pub(super) fn approximate(
     context: &Context,
 ) {
     let components = components(game, open, roots);
+
     // Relative gaps add up along a path, so the cyclic components on it share the precision.
     let mut depths = vec![0u32; game.len()];
     for members in components.iter() {
@@ -55,9 +56,14 @@ pub(super) fn approximate(
 
     let mut places = vec![None; game.len()];
     for (done, members) in components.iter().enumerate() {
+        if context.is_cancelled() {
+            return;
+        }
         if done % 4096 == 4095 {
             context.progress("checking", done, "components");
         }
+
+        // Without a cycle, one step from the finished successors is all there is to do.
         if let Some(state) = acyclic(game, members) {
             for side in Side::BOTH {
                 let (value, choice) = game.step(state, values.side(side), side);
@@ -68,6 +74,8 @@ pub(super) fn approximate(
             }
             continue;
         }
+
+        // A cycle is narrowed as a small game of its own, whose terminals are its exits.
         let (part, origins) = game.part(members, &mut places);
         let mut local = Values {
             bounds: Side::BOTH.map(|side| {
@@ -105,7 +113,7 @@ pub(super) fn exact(
     open: &[bool],
     roots: &[StateId],
     values: &mut Values,
-    budget: &mut Budget,
+    meter: &mut Meter,
 ) -> Vec<(StateId, Number)> {
     let mut known: Vec<Number> = game
         .states()
@@ -118,7 +126,7 @@ pub(super) fn exact(
             .iter()
             .map(|origin| known[origin.index()].clone())
             .collect();
-        let Some(choices) = solve_exactly(&part, &mut local, budget) else {
+        let Some(choices) = solve_exactly(&part, &mut local, meter) else {
             break;
         };
         for ((&member, value), choice) in members.iter().zip(local).zip(choices) {
