@@ -4,30 +4,19 @@
 //! than every mode. The resulting quotient is listed, and the sparse refiner finishes it.
 //! `docs/symbolic.md` explains the encoding and the algorithm.
 
-mod commands;
-mod count;
-mod descent;
+mod diagrams;
 mod encoding;
-mod expressions;
-mod freeze;
-mod leaves;
-mod manager;
-mod nodes;
-mod operations;
-mod order;
-mod reach;
-mod refine;
-mod residual;
-mod slots;
-mod space;
-mod store;
+mod reachability;
+mod refinement;
 #[cfg(test)]
 mod tests;
 
 use std::time::Instant;
 
-use manager::{Diagrams, Stop};
-use space::Space;
+use diagrams::{Diagrams, Stop};
+use encoding::bits_in_order;
+use reachability::Space;
+use refinement::{Start, quotient, refine, thaw};
 
 use crate::budget::Budget;
 use crate::checkpoint::Checkpoints;
@@ -82,7 +71,7 @@ pub(crate) fn run(
     checkpoints: &mut Checkpoints,
     context: &Context,
 ) -> Result<Outcome<(Census, Option<Lumping>)>> {
-    let bits = order::bits_in_order(program);
+    let bits = bits_in_order(program);
     let saved = checkpoints.load_diagram(
         bits.iter().map(|ordered| ordered.bit).collect(),
         program.layout().width(),
@@ -93,19 +82,25 @@ pub(crate) fn run(
     } else {
         steps
     };
+
     let result = Diagrams::with(bits.len(), steps, context, |diagrams| {
-        let saved = saved
-            .map(|saved| Ok::<_, Stop>((freeze::thaw(diagrams, &saved)?, saved.leaves.len())))
-            .transpose()?;
+        let saved = match saved {
+            Some(saved) => Some(Start {
+                partition: thaw(diagrams, &saved)?,
+                blocks: saved.leaves.len(),
+            }),
+            None => None,
+        };
         let space = Space::explore(
             diagrams,
             program,
             &bits,
-            saved.map(|(partition, _)| partition),
+            saved.map(|saved| saved.partition),
             keep_actions,
             context,
         )?;
         let census = space.census(diagrams)?;
+
         let Some(steps) = decide(&census) else {
             return Ok((census, None));
         };
@@ -113,17 +108,19 @@ pub(crate) fn run(
         if saved.is_some() {
             context.note("resuming the symbolic refinement from a checkpoint");
         }
-        let refined = refine::refine(diagrams, space, saved, checkpoints, context)?;
+        let refined = refine(diagrams, space, saved, checkpoints, context)?;
         Ok((census, Some(refined)))
     });
+
+    // The node store is gone by now, which leaves its memory to the listed quotient.
     match result {
         Ok((census, refined)) => {
             let lumping = refined
-                .map(|refined| store::list(program, refined, context))
+                .map(|refined| quotient::list(program, refined, context))
                 .transpose()?;
             Ok(Outcome::Done((census, lumping)))
         }
-        Err(Stop::Steps) => Ok(Outcome::OutOfSteps),
+        Err(Stop::BudgetSpent) => Ok(Outcome::OutOfSteps),
         Err(Stop::Memory) => Ok(Outcome::OutOfMemory),
         Err(Stop::Failed(error)) => Err(error),
     }

@@ -1,9 +1,9 @@
 //! What only very large models or a defect would bring about.
 
-use super::manager::Diagrams;
-use super::nodes::Dd;
-use super::space::Space;
-use super::{order, refine};
+use super::diagrams::{Dd, Diagrams};
+use super::encoding::bits_in_order;
+use super::reachability::Space;
+use super::refinement::refine;
 use crate::budget::Budget;
 use crate::checkpoint::Checkpoints;
 use crate::model::Size;
@@ -21,13 +21,13 @@ fn lump(text: &str, forced: bool) -> ((Size, Vec<u8>, Vec<bool>), [usize; 2]) {
     let program = &crate::prism::parse(&Text::new("model", text), &[])
         .unwrap()
         .program;
-    let bits = order::bits_in_order(program);
+    let bits = bits_in_order(program);
     let job = |diagrams: &mut Diagrams<'_>| {
         diagrams.forced_collections = forced.then_some(0);
         let space = Space::explore(diagrams, program, &bits, None, false, &context)?;
         let size = space.census(diagrams)?.size;
         let exploring = std::mem::replace(&mut diagrams.forced_collections, forced.then_some(0));
-        let refined = refine::refine(diagrams, space, None, &mut Checkpoints::none(), &context)?;
+        let refined = refine(diagrams, space, None, &mut Checkpoints::none(), &context)?;
         let nodes = bytemuck::cast_slice(&refined.diagram.nodes[..]).to_vec();
         let collections = [exploring, diagrams.forced_collections].map(Option::unwrap_or_default);
         Ok(((size, nodes, refined.initial), collections))

@@ -2,14 +2,14 @@
 
 use rayon::prelude::*;
 
-use super::Lumping;
-use super::refine::Refined;
+use super::rounds::Refined;
 use crate::error::{Error, Result};
 use crate::id::StateId;
 use crate::model::StoreWriter;
 use crate::partition::Diagram;
 use crate::program::Program;
 use crate::program::step::{Expander, Expansion, StepPlan};
+use crate::symbolic::Lumping;
 use crate::system::{Buffer, Context};
 
 const CHUNK: usize = 256;
@@ -43,11 +43,11 @@ fn least_members(diagram: &Diagram, width: usize, context: &Context) -> Result<B
     Buffer::from_slice(context.memory(), &least[width..first_node * width])
 }
 
-/// Budget each leaf's least member, and sends its successors through the diagram.
+/// Steps from each leaf's least member, and sends its successors through the diagram.
 ///
 /// Successors in one leaf are not added up, so a choice may repeat a target. The model goes only to
 /// the refiner, which lifts every row anyway.
-pub(super) fn list(
+pub(crate) fn list(
     program: &Program,
     Refined { diagram, initial }: Refined,
     context: &Context,
@@ -55,6 +55,7 @@ pub(super) fn list(
     let (plan, width) = (StepPlan::new(program), program.layout().width());
     let members = least_members(&diagram, width, context)?;
     let mut writer = StoreWriter::new(context)?;
+
     let step_chunk = |expander: &mut Expander<'_>, (states, initial): (&[u64], &[bool])| {
         let mut expansion = Expansion::default();
         for (state, &initial) in states.chunks_exact(width).zip(initial) {
@@ -73,8 +74,10 @@ pub(super) fn list(
             .collect::<Result<_>>()?;
         Ok((expansion.states, expansion.choices, targets))
     };
+
     let batch = CHUNK * CHUNKS_PER_THREAD * context.threads();
     for (states, initial) in members.chunks(batch * width).zip(initial.chunks(batch)) {
+        context.go_on()?;
         let chunks = states
             .par_chunks(CHUNK * width)
             .zip(initial.par_chunks(CHUNK));
@@ -98,6 +101,7 @@ pub(super) fn list(
         }
         context.progress("listing the blocks", writer.state_count(), "blocks");
     }
+
     (writer.tables, writer.valuations) = (plan.finish().0, members);
     Ok(Lumping {
         model: writer.finish(program.header.clone()),

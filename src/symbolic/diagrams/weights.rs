@@ -8,23 +8,23 @@ use crate::number::Interval;
 
 /// Leaf `n` of a relation stands for the `n`th interval. 0 and 1 stand for themselves, so a set or a
 /// plain relation is also a weighted one. There is one table for each node store, whose cache knows it.
-pub(super) struct Weights(Pool<Interval>);
+pub(crate) struct Weights(Pool<Interval>);
 
 impl Weights {
-    pub(super) fn new() -> Self {
+    pub(crate) fn new() -> Self {
         Self(Pool::starting_with([Interval::ZERO, Interval::ONE]))
     }
 
-    pub(super) fn intern(&mut self, weight: Interval) -> u32 {
+    pub(crate) fn intern(&mut self, weight: Interval) -> u32 {
         self.0.intern(weight)
     }
 
-    pub(super) fn get(&self, leaf: u32) -> &Interval {
+    pub(crate) fn get(&self, leaf: u32) -> &Interval {
         self.0.get(leaf)
     }
 
     /// The relation that offers the transitions of both.
-    pub(super) fn add(&mut self, diagrams: &mut Diagrams<'_>, a: Dd, b: Dd) -> Run<Dd> {
+    pub(crate) fn add(&mut self, diagrams: &mut Diagrams<'_>, a: Dd, b: Dd) -> Run<Dd> {
         diagrams.apply(
             ADD_WEIGHTS,
             Combination::Either,
@@ -40,7 +40,7 @@ impl Weights {
     }
 
     /// The relation in which both happen at once. They must flip different bits.
-    pub(super) fn multiply(&mut self, diagrams: &mut Diagrams<'_>, a: Dd, b: Dd) -> Run<Dd> {
+    pub(crate) fn multiply(&mut self, diagrams: &mut Diagrams<'_>, a: Dd, b: Dd) -> Run<Dd> {
         diagrams.apply(
             MULTIPLY_WEIGHTS,
             Combination::Together,

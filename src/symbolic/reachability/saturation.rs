@@ -1,8 +1,7 @@
 //! The reachable states, by saturation: the relations that start lowest are exhausted first, on
 //! small subdiagrams, before one that starts higher is applied again.
 
-use super::manager::{Diagrams, Operation, Run};
-use super::nodes::Dd;
+use crate::symbolic::diagrams::{Dd, Diagrams, Operation, Run};
 use crate::system::Context;
 
 struct Saturation<'a> {
@@ -17,7 +16,7 @@ struct Saturation<'a> {
 ///
 /// # Safety
 /// Nodes are collected, so no earlier diagram may be used afterwards unless a root reaches it.
-pub(super) unsafe fn reach(
+pub(crate) unsafe fn reach(
     diagrams: &mut Diagrams<'_>,
     initial: Dd,
     relations: &[Dd],

@@ -17,9 +17,11 @@ const FIRST_COLLECTION: usize = 1 << 20;
 const CHECK_EVERY: u64 = 1 << 12;
 
 /// Why the engine cannot go on.
-pub(super) enum Stop {
+pub(crate) enum Stop {
     Memory,
-    Steps,
+    /// The steps that were allowed are used up.
+    BudgetSpent,
+    /// The model is in error, a file failed, or the job was cancelled.
     Failed(Error),
 }
 
@@ -29,7 +31,7 @@ impl From<Error> for Stop {
     }
 }
 
-pub(super) type Run<T> = Result<T, Stop>;
+pub(crate) type Run<T> = Result<T, Stop>;
 
 /// One remembered result.
 #[derive(Clone, Copy, Default)]
@@ -41,18 +43,20 @@ struct Computed {
 
 /// Names a function of two diagrams in the cache. 0 marks an empty entry.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Operation(pub u32);
+pub(crate) struct Operation(pub u32);
 
 /// The node store with its cache and limits.
-pub(super) struct Diagrams<'m> {
+pub(crate) struct Diagrams<'m> {
     pub nodes: Nodes<'m>,
     /// The number of state bits.
     pub bits: u32,
     /// Diagrams that survive a collection; used as a stack.
     pub roots: Vec<Dd>,
+    /// Asked, with the limits, whether the job was cancelled.
+    context: Context,
     cache: Vec<Computed>,
     last_operation: u32,
-    /// Budget since the start, and when limits are next looked at.
+    /// Steps since the start, and when limits are next looked at.
     steps: u64,
     next_check: u64,
     step_limit: u64,
@@ -69,7 +73,7 @@ impl Diagrams<'_> {
     const NAMED_OPERATIONS: u32 = 16;
 
     /// Runs `job` with a new store, as large as the memory limit allows.
-    pub(super) fn with<T>(
+    pub(crate) fn with<T>(
         bits: usize,
         steps: Budget,
         context: &Context,
@@ -85,6 +89,7 @@ impl Diagrams<'_> {
                 nodes,
                 bits: bits as u32,
                 roots: Vec::new(),
+                context: context.clone(),
                 cache: vec![Computed::default(); 1 << 12],
                 last_operation: Self::NAMED_OPERATIONS,
                 steps: 0,
@@ -102,16 +107,16 @@ impl Diagrams<'_> {
     }
 
     /// Replaces the remaining budget.
-    pub(super) fn allow(&mut self, steps: Budget) {
+    pub(crate) fn allow(&mut self, steps: Budget) {
         self.step_limit = self.steps.saturating_add(steps.0);
     }
 
-    pub(super) fn steps(&self) -> u64 {
+    pub(crate) fn steps(&self) -> u64 {
         self.steps
     }
 
     #[inline]
-    pub(super) fn spend(&mut self, steps: usize) -> Run<()> {
+    pub(crate) fn spend(&mut self, steps: usize) -> Run<()> {
         self.steps += steps as u64;
         if self.steps < self.next_check {
             Ok(())
@@ -124,7 +129,17 @@ impl Diagrams<'_> {
     fn check_limits(&mut self) -> Run<()> {
         self.next_check = self.steps + CHECK_EVERY;
         self.node_count = self.nodes.count();
-        // The cache loses entries, so it must keep pace with the diagrams or work is repeated.
+        self.grow_cache();
+
+        self.context.go_on()?;
+        if self.steps > self.step_limit {
+            return Err(Stop::BudgetSpent);
+        }
+        self.check_memory(0)
+    }
+
+    /// The cache loses entries, so it must keep pace with the diagrams or work is repeated.
+    fn grow_cache(&mut self) {
         let wanted = (self.steps as usize / 4)
             .min(self.node_count + (1 << 16))
             .min(self.node_limit / 4);
@@ -137,15 +152,10 @@ impl Diagrams<'_> {
                 self.remember(Operation(entry.operation), entry.operands, entry.result);
             }
         }
-        if self.steps > self.step_limit {
-            Err(Stop::Steps)
-        } else {
-            self.check_memory(0)
-        }
     }
 
     /// Fails if the nodes and `other` bytes of tables exceed the limit together.
-    pub(super) fn check_memory(&self, other: usize) -> Run<()> {
+    pub(crate) fn check_memory(&self, other: usize) -> Run<()> {
         if self.node_count + other / BYTES_PER_NODE as usize > self.node_limit {
             Err(Stop::Memory)
         } else {
@@ -155,22 +165,18 @@ impl Diagrams<'_> {
 
     /// The diagram that tests `level`, which must lie above both children.
     #[inline]
-    pub(super) fn make(&mut self, level: u32, [low, high]: [Dd; 2]) -> Run<Dd> {
+    pub(crate) fn make(&mut self, level: u32, [low, high]: [Dd; 2]) -> Run<Dd> {
         self.spend(1)?;
-        if high
-            == if level.is_multiple_of(2) {
-                low
-            } else {
-                Dd::ZERO
-            }
-        {
+        let is_flip_level = !level.is_multiple_of(2);
+        let implied = if is_flip_level { Dd::ZERO } else { low };
+        if high == implied {
             return Ok(low);
         }
         self.nodes.insert(level, [low, high]).ok_or(Stop::Memory)
     }
 
     /// A name for a function that the cache has not seen.
-    pub(super) fn new_operation(&mut self) -> Operation {
+    pub(crate) fn new_operation(&mut self) -> Operation {
         self.last_operation += 1;
         Operation(self.last_operation)
     }
@@ -184,13 +190,13 @@ impl Diagrams<'_> {
     }
 
     #[inline]
-    pub(super) fn recall(&self, operation: Operation, operands: [Dd; 2]) -> Option<Dd> {
+    pub(crate) fn recall(&self, operation: Operation, operands: [Dd; 2]) -> Option<Dd> {
         let entry = &self.cache[self.position(operation, operands)];
         (entry.operation == operation.0 && entry.operands == operands).then_some(entry.result)
     }
 
     #[inline]
-    pub(super) fn remember(&mut self, operation: Operation, operands: [Dd; 2], result: Dd) -> Dd {
+    pub(crate) fn remember(&mut self, operation: Operation, operands: [Dd; 2], result: Dd) -> Dd {
         let position = self.position(operation, operands);
         self.cache[position] = Computed {
             operation: operation.0,
@@ -201,7 +207,7 @@ impl Diagrams<'_> {
     }
 
     /// Whether enough nodes were made for a collection to be worth its cost.
-    pub(super) fn wants_collection(&self) -> bool {
+    pub(crate) fn wants_collection(&self) -> bool {
         #[cfg(test)]
         if self.forced_collections.is_some() {
             return true;
@@ -213,7 +219,7 @@ impl Diagrams<'_> {
     ///
     /// # Safety
     /// No diagram may be used afterwards unless a root reaches it.
-    pub(super) unsafe fn collect(&mut self) {
+    pub(crate) unsafe fn collect(&mut self) {
         self.cache.fill(Computed::default());
         // SAFETY: the cache is forgotten, and the caller answers for the rest.
         self.node_count = unsafe { self.nodes.collect(&self.roots) };

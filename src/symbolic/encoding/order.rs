@@ -22,13 +22,13 @@ const FADING: f64 = 0.7;
 
 /// A bit of the state, and the variable that it belongs to.
 #[derive(Clone, Copy)]
-pub(super) struct OrderedBit {
+pub(crate) struct OrderedBit {
     pub variable: VariableId,
     pub bit: StateBit,
 }
 
 /// All bits, each variable's together and from its highest to its lowest.
-pub(super) fn bits_in_order(program: &Program) -> Vec<OrderedBit> {
+pub(crate) fn bits_in_order(program: &Program) -> Vec<OrderedBit> {
     let layout = program.layout();
     let mut graph = Graph::of(program);
     let mut order = Vec::new();

@@ -9,12 +9,12 @@ const WITHOUT: Operation = Operation(3);
 const SUPPORT: Operation = Operation(4);
 const IMAGE: Operation = Operation(5);
 const MEETS: Operation = Operation(6);
-pub(super) const ADD_WEIGHTS: Operation = Operation(7);
-pub(super) const MULTIPLY_WEIGHTS: Operation = Operation(8);
+pub(crate) const ADD_WEIGHTS: Operation = Operation(7);
+pub(crate) const MULTIPLY_WEIGHTS: Operation = Operation(8);
 
 /// What it means that only one of two relations mentions a flip.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Combination {
+pub(crate) enum Combination {
     /// They are alternatives, and the other one leaves the bit alone.
     Either,
     /// They happen together, and the other one has no say. Sets and values combine so too.
@@ -23,7 +23,7 @@ pub(super) enum Combination {
 
 /// A set of nodes, by slot.
 #[derive(Default)]
-pub(super) struct NodeSet {
+pub(crate) struct NodeSet {
     words: Vec<u64>,
     /// The words that are not zero, so that clearing costs what was inserted.
     used: Vec<u32>,
@@ -31,7 +31,7 @@ pub(super) struct NodeSet {
 
 impl NodeSet {
     #[inline]
-    pub(super) fn contains(&self, node: Dd) -> bool {
+    pub(crate) fn contains(&self, node: Dd) -> bool {
         self.words
             .get(node.slot() / 64)
             .is_some_and(|word| word >> (node.slot() % 64) & 1 == 1)
@@ -39,7 +39,7 @@ impl NodeSet {
 
     /// Whether the node is new.
     #[inline]
-    pub(super) fn insert(&mut self, node: Dd) -> bool {
+    pub(crate) fn insert(&mut self, node: Dd) -> bool {
         let (index, bit) = (node.slot() / 64, 1 << (node.slot() % 64));
         if index >= self.words.len() {
             self.words.resize(index + 1, 0);
@@ -52,7 +52,7 @@ impl NodeSet {
         old & bit == 0
     }
 
-    pub(super) fn clear(&mut self) {
+    pub(crate) fn clear(&mut self) {
         self.used
             .drain(..)
             .for_each(|index| self.words[index as usize] = 0);
@@ -61,7 +61,7 @@ impl NodeSet {
 
 impl Nodes<'_> {
     /// Visits each inner node once, after its children, and returns how many there are.
-    pub(super) fn for_each_node(self, diagram: Dd, mut visit: impl FnMut(Dd, Node)) -> usize {
+    pub(crate) fn for_each_node(self, diagram: Dd, mut visit: impl FnMut(Dd, Node)) -> usize {
         fn descend(
             nodes: Nodes<'_>,
             diagram: Dd,
@@ -81,7 +81,7 @@ impl Nodes<'_> {
     }
 
     /// The values of the leaves other than 0, ascending.
-    pub(super) fn leaves(self, diagram: Dd) -> Vec<u32> {
+    pub(crate) fn leaves(self, diagram: Dd) -> Vec<u32> {
         let mut values: Vec<u32> = diagram.value().into_iter().collect();
         self.for_each_node(diagram, |_, node| {
             values.extend(node.children.iter().filter_map(|child| child.value()))
@@ -93,7 +93,7 @@ impl Nodes<'_> {
     }
 
     /// The state bits that are 1 in the first member of a set that is not empty.
-    pub(super) fn first_member(self, mut set: Dd) -> Vec<u32> {
+    pub(crate) fn first_member(self, mut set: Dd) -> Vec<u32> {
         assert_ne!(set, Dd::ZERO, "the empty set has no member");
         let mut ones = Vec::new();
         while !set.is_leaf() {
@@ -107,7 +107,7 @@ impl Nodes<'_> {
 
 impl Diagrams<'_> {
     /// Combines two diagrams path by path. `base` must answer for two leaves, and may answer earlier.
-    pub(super) fn apply<F>(
+    pub(crate) fn apply<F>(
         &mut self,
         operation: Operation,
         combination: Combination,
@@ -148,7 +148,7 @@ impl Diagrams<'_> {
     }
 
     /// Combines the leaves of two diagrams over states.
-    pub(super) fn zip(
+    pub(crate) fn zip(
         &mut self,
         a: Dd,
         b: Dd,
@@ -161,7 +161,7 @@ impl Diagrams<'_> {
     }
 
     /// Like [`Self::zip`], but 0 wherever `a` is.
-    pub(super) fn zip_within(
+    pub(crate) fn zip_within(
         &mut self,
         a: Dd,
         b: Dd,
@@ -178,18 +178,18 @@ impl Diagrams<'_> {
         self.apply(operation, Combination::Together, a, b, &mut base)
     }
 
-    pub(super) fn map(&mut self, diagram: Dd, mut change: impl FnMut(u32) -> u32) -> Run<Dd> {
+    pub(crate) fn map(&mut self, diagram: Dd, mut change: impl FnMut(u32) -> u32) -> Run<Dd> {
         self.zip(diagram, Dd::ZERO, |value, _| change(value))
     }
 
     /// The set of states whose leaf passes `test`.
-    pub(super) fn select(&mut self, diagram: Dd, mut test: impl FnMut(u32) -> bool) -> Run<Dd> {
+    pub(crate) fn select(&mut self, diagram: Dd, mut test: impl FnMut(u32) -> bool) -> Run<Dd> {
         self.map(diagram, |value| test(value).into())
     }
 
     /// `diagram` where `condition` holds, and else 0. The condition is a set, or a relation without
     /// weights on bits that the diagram does not flip.
-    pub(super) fn and(&mut self, condition: Dd, diagram: Dd) -> Run<Dd> {
+    pub(crate) fn and(&mut self, condition: Dd, diagram: Dd) -> Run<Dd> {
         self.apply(
             AND,
             Combination::Together,
@@ -204,7 +204,7 @@ impl Diagrams<'_> {
     }
 
     /// The union of sets or of relations without weights, or of any diagrams that do not overlap.
-    pub(super) fn or(&mut self, a: Dd, b: Dd) -> Run<Dd> {
+    pub(crate) fn or(&mut self, a: Dd, b: Dd) -> Run<Dd> {
         self.apply(
             OR,
             Combination::Either,
@@ -218,7 +218,7 @@ impl Diagrams<'_> {
     }
 
     /// `diagram` outside the set `excluded`, and else 0.
-    pub(super) fn without(&mut self, diagram: Dd, excluded: Dd) -> Run<Dd> {
+    pub(crate) fn without(&mut self, diagram: Dd, excluded: Dd) -> Run<Dd> {
         self.apply(
             WITHOUT,
             Combination::Together,
@@ -233,7 +233,7 @@ impl Diagrams<'_> {
     }
 
     /// 1 wherever the diagram is not 0.
-    pub(super) fn support(&mut self, diagram: Dd) -> Run<Dd> {
+    pub(crate) fn support(&mut self, diagram: Dd) -> Run<Dd> {
         self.apply(
             SUPPORT,
             Combination::Together,
@@ -244,7 +244,7 @@ impl Diagrams<'_> {
     }
 
     /// Whether two sets have a state in common.
-    pub(super) fn meet(&mut self, a: Dd, b: Dd) -> Run<bool> {
+    pub(crate) fn meet(&mut self, a: Dd, b: Dd) -> Run<bool> {
         if a.is_leaf() || b.is_leaf() || a == b {
             return Ok(a != Dd::ZERO && b != Dd::ZERO);
         }
@@ -263,7 +263,7 @@ impl Diagrams<'_> {
     }
 
     /// The successors of `set` under a relation without weights.
-    pub(super) fn image(&mut self, set: Dd, relation: Dd) -> Run<Dd> {
+    pub(crate) fn image(&mut self, set: Dd, relation: Dd) -> Run<Dd> {
         if set == Dd::ZERO || relation.is_leaf() {
             return Ok(if relation == Dd::ZERO { relation } else { set });
         }
@@ -301,7 +301,7 @@ impl Diagrams<'_> {
 impl Nodes<'_> {
     /// The parts of a relation that keep and that flip the state bit at `level`, which it is below.
     #[inline]
-    pub(super) fn flips(self, relation: Dd, level: u32) -> [Dd; 2] {
+    pub(crate) fn flips(self, relation: Dd, level: u32) -> [Dd; 2] {
         let node = self.node(relation);
         if node.level == level + 1 {
             node.children

@@ -11,9 +11,8 @@
 
 use std::ops::Range;
 
-use super::manager::Run;
-use super::nodes::{Dd, Nodes};
 use crate::intern::equal;
+use crate::symbolic::diagrams::{Dd, Nodes, Run};
 
 #[derive(Clone, Copy)]
 pub(super) struct Term {

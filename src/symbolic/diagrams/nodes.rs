@@ -26,7 +26,7 @@ const SPARE_NODES: usize = 1 << 19;
     Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, bytemuck::Pod, bytemuck::Zeroable,
 )]
 #[repr(transparent)]
-pub(super) struct Dd(u32);
+pub(crate) struct Dd(u32);
 
 impl Hash for Dd {
     #[inline]
@@ -42,49 +42,49 @@ impl Hash for Dd {
 
 impl Dd {
     /// The empty set, the weight 0, and the block of unreachable states.
-    pub(super) const ZERO: Self = Self(0);
+    pub(crate) const ZERO: Self = Self(0);
     /// The set of all states, the weight 1, and the relation that changes nothing.
-    pub(super) const ONE: Self = Self(1);
+    pub(crate) const ONE: Self = Self(1);
 
     /// Leaves index tables in memory, which cannot come near 2^30 rows within any node limit.
     #[inline]
-    pub(super) fn leaf(value: u32) -> Self {
+    pub(crate) fn leaf(value: u32) -> Self {
         assert!((value as usize) < LEAVES);
         Self(value)
     }
 
     #[inline]
-    pub(super) fn value(self) -> Option<u32> {
+    pub(crate) fn value(self) -> Option<u32> {
         self.is_leaf().then_some(self.0)
     }
 
     #[inline]
-    pub(super) fn is_leaf(self) -> bool {
+    pub(crate) fn is_leaf(self) -> bool {
         (self.0 as usize) < LEAVES
     }
 
     /// Distinct for distinct diagrams; for hashing and ordering.
     #[inline]
-    pub(super) fn id(self) -> u32 {
+    pub(crate) fn id(self) -> u32 {
         self.0
     }
 
     /// A dense index for what is not a leaf.
     #[inline]
-    pub(super) fn slot(self) -> usize {
+    pub(crate) fn slot(self) -> usize {
         self.0 as usize - LEAVES
     }
 }
 
 /// The top of a diagram. A leaf has the level [`Node::LEAF`] and is its own children.
 #[derive(Clone, Copy)]
-pub(super) struct Node {
+pub(crate) struct Node {
     pub level: u32,
     pub children: [Dd; 2],
 }
 
 impl Node {
-    pub(super) const LEAF: u32 = u32::MAX;
+    pub(crate) const LEAF: u32 = u32::MAX;
 }
 
 type Stored<'id> = NodeWithLevel<'id, (), 2>;
@@ -167,7 +167,7 @@ impl ManagerEventSubscriber<Manager<'_>> for Plain {}
 
 /// A handle on the store.
 #[derive(Clone, Copy)]
-pub(super) struct Nodes<'m>(&'m Manager<'static>);
+pub(crate) struct Nodes<'m>(&'m Manager<'static>);
 
 impl<'m> Nodes<'m> {
     #[inline]
@@ -178,7 +178,7 @@ impl<'m> Nodes<'m> {
     }
 
     #[inline]
-    pub(super) fn node(self, diagram: Dd) -> Node {
+    pub(crate) fn node(self, diagram: Dd) -> Node {
         match self.0.get_node(self.edge(diagram)) {
             Found::Inner(node) => Node {
                 level: node.level(),
@@ -193,7 +193,7 @@ impl<'m> Nodes<'m> {
 
     /// The two cofactors at the level of a state bit, which is not below the diagram's top.
     #[inline]
-    pub(super) fn cofactors(self, diagram: Dd, level: u32) -> [Dd; 2] {
+    pub(crate) fn cofactors(self, diagram: Dd, level: u32) -> [Dd; 2] {
         let node = self.node(diagram);
         if node.level == level {
             node.children
@@ -205,7 +205,7 @@ impl<'m> Nodes<'m> {
 
 impl Nodes<'_> {
     /// The address space that a store needs besides its nodes. OxiDD aborts if it cannot have it.
-    pub(super) fn overhead_bytes() -> u64 {
+    pub(crate) fn overhead_bytes() -> u64 {
         let worker_stack = std::env::var("OXIDD_STACK_SIZE")
             .ok()
             .and_then(|size| size.parse().ok());
@@ -216,7 +216,7 @@ impl Nodes<'_> {
     ///
     /// # Safety
     /// `job` must stop inserting within a few thousand nodes of seeing a [`Self::count`] above `limit`.
-    pub(super) unsafe fn with<T>(levels: u32, limit: usize, job: impl FnOnce(Nodes<'_>) -> T) -> T {
+    pub(crate) unsafe fn with<T>(levels: u32, limit: usize, job: impl FnOnce(Nodes<'_>) -> T) -> T {
         let capacity = (limit + limit / 16 + SPARE_NODES) as u32;
         let store = manager::new_manager::<NodeWithLevelCons<2>, (), Numbers, Plain, Plain, LEAVES>(
             capacity, 0, 1, Plain,
@@ -231,13 +231,13 @@ impl Nodes<'_> {
     }
 
     /// About how many nodes there are, by the count that OxiDD itself goes by.
-    pub(super) fn count(self) -> usize {
+    pub(crate) fn count(self) -> usize {
         self.0.approx_num_inner_nodes()
     }
 
     /// The one node with this level and these children; `None` if the store is full.
     #[inline]
-    pub(super) fn insert(self, level: u32, [low, high]: [Dd; 2]) -> Option<Dd> {
+    pub(crate) fn insert(self, level: u32, [low, high]: [Dd; 2]) -> Option<Dd> {
         debug_assert!(level < self.node(low).level.min(self.node(high).level));
         let node = Stored::new(
             level,
@@ -256,7 +256,7 @@ impl Nodes<'_> {
     ///
     /// # Safety
     /// No diagram may be used afterwards unless a root reaches it.
-    pub(super) unsafe fn collect(self, roots: &[Dd]) -> usize {
+    pub(crate) unsafe fn collect(self, roots: &[Dd]) -> usize {
         let held: Vec<_> = roots
             .iter()
             .map(|&root| self.0.clone_edge(self.edge(root)))

@@ -7,15 +7,11 @@
 
 use std::ops::Range;
 
-use super::leaves::Weights;
-use super::manager::{Diagrams, Run};
-use super::nodes::{Dd, Nodes};
-use super::operations::NodeSet;
-use super::order::OrderedBit;
 use super::residual::{Canonicaliser, Term, decide_bit, items};
-use super::slots::Slot;
 use crate::intern::Interner;
 use crate::number::Int;
+use crate::symbolic::diagrams::{Dd, Diagrams, NodeSet, Nodes, Run, Weights};
+use crate::symbolic::encoding::{OrderedBit, Slot};
 
 /// Within a layer nothing is pooled, so its cost can double with each bit.
 const LAYER_BITS: usize = 5;
@@ -28,49 +24,53 @@ pub(super) struct Layer {
     more_to_start: bool,
 }
 
-/// A variable is a layer, or several if it is wide. There is at least one.
-pub(super) fn layers(nodes: Nodes<'_>, bits: &[OrderedBit], slots: &[Slot]) -> Vec<Layer> {
-    let lengths = bits
-        .chunk_by(|a, b| a.variable == b.variable)
-        .flat_map(|run| run.chunks(LAYER_BITS))
-        .map(<[_]>::len);
-    let mut end = 0;
-    let layer = |length: usize| {
-        end += length as u32;
-        Layer {
-            bits: end - length as u32..end,
+impl Layer {
+    fn over(bits: Range<u32>) -> Self {
+        Self {
+            bits,
             starting: Vec::new(),
             more_to_start: false,
         }
-    };
-    let mut layers: Vec<Layer> = lengths
-        .chain(bits.is_empty().then_some(0))
-        .map(layer)
-        .collect();
-    for &slot in slots.iter().filter(|slot| slot.relation != Dd::ZERO) {
-        let bit = nodes
-            .node(slot.relation)
-            .level
-            .min(nodes.node(slot.group).level)
-            / 2;
-        let first = layers
-            .partition_point(|layer| layer.bits.end <= bit)
-            .min(layers.len() - 1);
-        layers[first].starting.push(slot);
     }
-    let last = layers
-        .iter()
-        .rposition(|layer| !layer.starting.is_empty())
-        .unwrap_or(0);
-    layers[..last]
-        .iter_mut()
-        .for_each(|layer| layer.more_to_start = true);
+}
+
+/// A variable is a layer, or several if it is wide. There is at least one.
+pub(super) fn layers(nodes: Nodes<'_>, bits: &[OrderedBit], slots: &[Slot]) -> Vec<Layer> {
+    let mut layers = Vec::new();
+    let mut start = 0;
+    for variable in bits.chunk_by(|a, b| a.variable == b.variable) {
+        for chunk in variable.chunks(LAYER_BITS) {
+            let end = start + chunk.len() as u32;
+            layers.push(Layer::over(start..end));
+            start = end;
+        }
+    }
+    if layers.is_empty() {
+        layers.push(Layer::over(0..0));
+    }
+
+    // A slot starts at the first bit that it mentions, or in the last layer if there is none.
+    let mut last_start = 0;
+    for &slot in slots.iter().filter(|slot| slot.relation != Dd::ZERO) {
+        let level = u32::min(
+            nodes.node(slot.relation).level,
+            nodes.node(slot.group).level,
+        );
+        let above = layers.partition_point(|layer| layer.bits.end <= level / 2);
+        let first = above.min(layers.len() - 1);
+        layers[first].starting.push(slot);
+        last_start = last_start.max(first);
+    }
+    for layer in &mut layers[..last_start] {
+        layer.more_to_start = true;
+    }
     layers
 }
 
 /// The blocks that moved, and the nodes of the partition that lead to them.
 #[derive(Default)]
 pub(super) struct Moved {
+    /// In the first round no state has been signed, so all count as moved.
     pub everything: bool,
     /// By leaf.
     pub blocks: Vec<bool>,
@@ -78,6 +78,7 @@ pub(super) struct Moved {
 }
 
 impl Moved {
+    /// Whether a part of the partition leads to a block that moved.
     #[inline]
     pub(super) fn within(&self, partition: Dd) -> bool {
         self.everything
@@ -114,6 +115,12 @@ struct Trace {
     entries: Vec<Link>,
 }
 
+impl Trace {
+    fn bytes(&self) -> usize {
+        size_of_val(&self.forks[..]) + size_of_val(&self.entries[..])
+    }
+}
+
 /// Distinct residuals, each with the number of prefixes that lead to it.
 #[derive(Default)]
 pub(super) struct Residuals {
@@ -125,6 +132,10 @@ impl Residuals {
     fn clear(&mut self) {
         self.words.clear();
         self.counts.clear();
+    }
+
+    fn bytes(&self) -> usize {
+        self.words.bytes() + size_of_val(&self.counts[..])
     }
 
     #[inline]
@@ -164,6 +175,8 @@ struct Descent<'a, 'm> {
 }
 
 impl Descent<'_, '_> {
+    /// Decides the layer's bits from `bit` on. `path` holds those decided so far, `own` is the rest
+    /// of the partition for the state itself, and `branches` has buffers for each bit that is left.
     fn follow(
         &mut self,
         bit: u32,
@@ -173,11 +186,15 @@ impl Descent<'_, '_> {
         branches: &mut [[Vec<Term>; 2]],
     ) -> Run<Link> {
         let (nodes, moved) = (self.diagrams.nodes, self.moved);
+
+        // A slot that starts further down flips nothing up here, so its successors lie in `own`.
         let may_start = self.layer.more_to_start && moved.within(own);
         if own == Dd::ZERO || !(may_start || terms.iter().any(|term| moved.within(term.target))) {
             return Ok(Link::Keep);
         }
         self.work += 4 + terms.len();
+
+        // At the bottom of the layer, prefixes with equal residuals meet.
         let Some((sides, deeper)) = branches
             .split_first_mut()
             .filter(|_| bit < self.layer.bits.end)
@@ -192,6 +209,7 @@ impl Descent<'_, '_> {
             )?;
             return Ok(Link::Residual(self.next.add(residual, self.count)));
         };
+
         let old = nodes.cofactors(own, 2 * bit);
         decide_bit(
             nodes,
@@ -204,11 +222,40 @@ impl Descent<'_, '_> {
             self.follow(bit + 1, path << 1, old[0], &sides[0], deeper)?,
             self.follow(bit + 1, path << 1 | 1, old[1], &sides[1], deeper)?,
         ];
+
+        // Only forks above a state that is signed are recorded.
         if matches!(links, [Link::Keep, Link::Keep]) {
             return Ok(Link::Keep);
         }
         self.forks.push(Fork { bit, old, links });
         Ok(Link::Fork(self.forks.len() as u32 - 1))
+    }
+}
+
+/// Spreads a residual into `terms` and the group of each item, and adds an item for each slot
+/// that is `starting`.
+#[inline]
+fn unpack(residual: &[Dd], starting: &[Slot], terms: &mut Vec<Term>, groups: &mut Vec<Dd>) {
+    groups.clear();
+    terms.clear();
+    for (group, pairs) in items(residual) {
+        let item = groups.len() as u32;
+        terms.extend(pairs.iter().map(|&[target, relation]| Term {
+            item,
+            target,
+            relation,
+        }));
+        groups.push(group);
+    }
+
+    // Such a slot has flipped nothing yet, so its successor is where the state itself is.
+    for slot in starting {
+        terms.push(Term {
+            item: groups.len() as u32,
+            target: residual[0],
+            relation: slot.relation,
+        });
+        groups.push(slot.group);
     }
 }
 
@@ -226,65 +273,46 @@ impl Pass {
         self.branches.resize_with(LAYER_BITS, Default::default);
         self.bottom.clear();
         self.bottom.add(&[partition], &Int::ONE);
+
         let mut trace_bytes = 0;
         for (layer, trace) in layers.iter().zip(&mut self.traces) {
+            // The bottom of the layer above is the top of this one.
             std::mem::swap(&mut self.bottom, &mut self.spare);
             self.bottom.clear();
             trace.forks.clear();
             trace.entries.clear();
+
             for (residual, count) in self.spare.words.iter().zip(&self.spare.counts) {
-                let (own, groups) = (residual[0], &mut self.canonicaliser.groups);
-                groups.clear();
-                self.terms.clear();
-                for (group, terms) in items(residual) {
-                    self.terms
-                        .extend(terms.iter().map(|&[target, relation]| Term {
-                            item: groups.len() as u32,
-                            target,
-                            relation,
-                        }));
-                    groups.push(group);
-                }
-                for slot in &layer.starting {
-                    self.terms.push(Term {
-                        item: groups.len() as u32,
-                        target: own,
-                        relation: slot.relation,
-                    });
-                    groups.push(slot.group);
-                }
-                let (canonicaliser, forks, next) =
-                    (&mut self.canonicaliser, &mut trace.forks, &mut self.bottom);
+                let own = residual[0];
+                unpack(
+                    residual,
+                    &layer.starting,
+                    &mut self.terms,
+                    &mut self.canonicaliser.groups,
+                );
                 let mut descent = Descent {
                     diagrams,
                     weights,
                     moved,
                     layer,
                     count,
-                    canonicaliser,
-                    forks,
-                    next,
+                    canonicaliser: &mut self.canonicaliser,
+                    forks: &mut trace.forks,
+                    next: &mut self.bottom,
                     work: 0,
                 };
-                trace.entries.push(descent.follow(
-                    layer.bits.start,
-                    0,
-                    own,
-                    &self.terms,
-                    &mut self.branches,
-                )?);
+                let entry =
+                    descent.follow(layer.bits.start, 0, own, &self.terms, &mut self.branches)?;
                 let work = descent.work;
+                trace.entries.push(entry);
+
+                // A vector may have reserved twice what it holds.
                 diagrams.spend(work.div_ceil(8))?;
-                let residual_bytes = [&self.bottom, &self.spare]
-                    .map(|pool| pool.words.bytes() + size_of_val(&pool.counts[..]));
-                diagrams.check_memory(
-                    2 * (trace_bytes
-                        + size_of_val(&trace.forks[..])
-                        + residual_bytes[0]
-                        + residual_bytes[1]),
-                )?;
+                let fork_bytes = size_of_val(&trace.forks[..]);
+                let residual_bytes = self.bottom.bytes() + self.spare.bytes();
+                diagrams.check_memory(2 * (trace_bytes + fork_bytes + residual_bytes))?;
             }
-            trace_bytes += size_of_val(&trace.forks[..]) + size_of_val(&trace.entries[..]);
+            trace_bytes += trace.bytes();
         }
         Ok(())
     }
@@ -297,13 +325,17 @@ impl Pass {
         mut changes: Vec<Option<Dd>>,
         rebuilt: &mut NodeSet,
     ) -> Run<Option<Dd>> {
-        let (mut forks, mut above): (Vec<Option<Dd>>, _) = (Vec::new(), Vec::new());
+        debug_assert_eq!(changes.len(), self.bottom.counts.len());
+        let mut forks: Vec<Option<Dd>> = Vec::new();
+        let mut above = Vec::new();
         for trace in self.traces.iter().rev() {
             let resolve = |link: Link, forks: &[Option<Dd>]| match link {
                 Link::Keep => None,
                 Link::Fork(index) => forks[index as usize],
                 Link::Residual(index) => changes[index as usize],
             };
+
+            // A fork links only to earlier ones, so one pass in order rebuilds them all.
             forks.clear();
             for fork in &trace.forks {
                 let new = match fork.links.map(|link| resolve(link, &forks)) {
@@ -318,6 +350,8 @@ impl Pass {
                 }
                 forks.push(new);
             }
+
+            // The entries of this layer are the bottom residuals of the one above.
             above.clear();
             above.extend(trace.entries.iter().map(|&link| resolve(link, &forks)));
             std::mem::swap(&mut changes, &mut above);

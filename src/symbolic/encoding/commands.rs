@@ -1,15 +1,13 @@
 //! Each command as a weighted relation.
 
 use super::expressions::{Condition, Translator};
-use super::leaves::Weights;
-use super::manager::{Diagrams, Run};
-use super::nodes::Dd;
 use crate::intern::Pool;
 use crate::model::VariableId;
 use crate::number::{Interval, Repairs};
 use crate::program::{Command, Located, Program, Value};
+use crate::symbolic::diagrams::{Dd, Diagrams, Run, Weights};
 
-pub(super) struct Encoded {
+pub(crate) struct Encoded {
     pub guard: Condition,
     /// The weight of each successor, where the guard holds and nothing is broken.
     pub relation: Dd,
@@ -21,7 +19,7 @@ pub(super) struct Encoded {
 }
 
 impl Encoded {
-    pub(super) fn roots(&self) -> [Dd; 5] {
+    pub(crate) fn roots(&self) -> [Dd; 5] {
         [
             self.guard.holds,
             self.guard.faulty,
@@ -31,7 +29,7 @@ impl Encoded {
         ]
     }
 
-    pub(super) fn new(
+    pub(crate) fn new(
         diagrams: &mut Diagrams<'_>,
         translator: &mut Translator<'_>,
         weights: &mut Weights,

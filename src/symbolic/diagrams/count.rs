@@ -7,7 +7,7 @@ use crate::number::Int;
 
 /// Counts within one set of states. It must not outlive a collection.
 #[derive(Default)]
-pub(super) struct Counter {
+pub(crate) struct Counter {
     /// For a set and a relation: the pairs over the bits from the higher of their tops on.
     pairs: Map<[Dd; 2], Int>,
     /// The same for sets alone, which are shared by all relations.
@@ -17,7 +17,7 @@ pub(super) struct Counter {
 impl Counter {
     /// The pairs of a state in `set` and a successor under `relation`. A second set counts the
     /// states that are in both.
-    pub(super) fn count(&mut self, diagrams: &mut Diagrams<'_>, set: Dd, relation: Dd) -> Run<Int> {
+    pub(crate) fn count(&mut self, diagrams: &mut Diagrams<'_>, set: Dd, relation: Dd) -> Run<Int> {
         self.pairs.clear();
         self.below(diagrams, set, relation, 0)
     }

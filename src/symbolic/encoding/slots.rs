@@ -5,27 +5,33 @@
 
 use super::commands::Encoded;
 use super::expressions::Translator;
-use super::leaves::Weights;
-use super::manager::{Diagrams, Run, Stop};
-use super::nodes::Dd;
 use crate::intern::Pool;
 use crate::number::{Int, Interval, Number};
 use crate::program::{CommandId, Program, Synchronisation};
+use crate::symbolic::diagrams::{Dd, Diagrams, Run, Stop, Weights};
 
 /// More slots than this would not fit in memory with the work that each causes.
 const MOST_SLOTS: usize = 1 << 20;
 
 #[derive(Clone, Copy)]
-pub(super) struct Slot {
+pub(crate) struct Slot {
     pub enabled: Dd,
     pub relation: Dd,
     /// Choices may be matched only where these leaves are equal.
     pub group: Dd,
 }
 
-/// What the choices that are averaged in a state have in common. Outside a DTMC there is one.
+/// At most one choice for each state, before its group is known.
+#[derive(Clone, Copy)]
+struct Guarded {
+    enabled: Dd,
+    relation: Dd,
+}
+
+/// The action and rewards of the choices that are averaged in a state. Outside a DTMC there is one.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
-struct Tally<'p> {
+struct Earnings<'p> {
+    /// The number of choices.
     count: usize,
     /// Empty if actions do not count, or differ.
     action: &'p str,
@@ -33,8 +39,38 @@ struct Tally<'p> {
     rewards: Vec<Number>,
 }
 
+impl Earnings<'_> {
+    fn plus(&self, other: &Self) -> Self {
+        let pairs = self.rewards.iter().zip(&other.rewards);
+        Self {
+            count: self.count + other.count,
+            action: if self.action == other.action {
+                self.action
+            } else {
+                ""
+            },
+            rewards: pairs.map(|(a, b)| a + b).collect(),
+        }
+    }
+
+    /// The probability of each of the choices.
+    fn share(&self) -> Number {
+        Number::ratio(Int::ONE, self.count.max(1).into())
+    }
+
+    /// The one choice that stands for them all.
+    fn mean(&self) -> Self {
+        let share = self.share();
+        Self {
+            count: 1,
+            action: self.action,
+            rewards: self.rewards.iter().map(|reward| reward * &share).collect(),
+        }
+    }
+}
+
 /// Builds the slots of one program.
-pub(super) struct SlotBuilder<'a, 'p> {
+pub(crate) struct SlotBuilder<'a, 'p> {
     pub program: &'p Program,
     pub commands: &'a [Encoded],
     pub translator: Translator<'a>,
@@ -42,18 +78,19 @@ pub(super) struct SlotBuilder<'a, 'p> {
     pub reachable: Dd,
     /// The reachable states in which some reward has no value.
     pub faulty: Dd,
-    tallies: Pool<Tally<'p>>,
+    /// What the leaves of a group stand for. Leaf 0 is no choice at all.
+    earnings: Pool<Earnings<'p>>,
 }
 
 impl<'a, 'p> SlotBuilder<'a, 'p> {
-    pub(super) fn new(
+    pub(crate) fn new(
         program: &'p Program,
         commands: &'a [Encoded],
         translator: Translator<'a>,
         weights: &'a mut Weights,
         reachable: Dd,
     ) -> Self {
-        let tallies = Pool::starting_with([Tally::default()]);
+        let earnings = Pool::starting_with([Earnings::default()]);
         Self {
             program,
             commands,
@@ -61,12 +98,12 @@ impl<'a, 'p> SlotBuilder<'a, 'p> {
             weights,
             reachable,
             faulty: Dd::ZERO,
-            tallies,
+            earnings,
         }
     }
 
     /// Notes the reachable states of `applies` that are `faulty`.
-    pub(super) fn note_faults(
+    pub(crate) fn note_faults(
         &mut self,
         diagrams: &mut Diagrams<'_>,
         applies: Dd,
@@ -79,8 +116,9 @@ impl<'a, 'p> SlotBuilder<'a, 'p> {
         Ok(())
     }
 
-    /// One tally for the states of `applies`, with the rewards for `action`, or without one the states'.
-    pub(super) fn tally(
+    /// The [`Earnings`] of one choice called `name`, in the states of `applies`. The rewards are
+    /// those for `action`, or without one those of the states.
+    pub(crate) fn earnings(
         &mut self,
         diagrams: &mut Diagrams<'_>,
         action: Option<&str>,
@@ -88,7 +126,7 @@ impl<'a, 'p> SlotBuilder<'a, 'p> {
         applies: Dd,
     ) -> Run<Dd> {
         let rewards = vec![Number::ZERO; self.program.rewards.len()];
-        let mut sums = Dd::leaf(self.tallies.intern(Tally {
+        let mut sums = Dd::leaf(self.earnings.intern(Earnings {
             count: 1,
             action: name,
             rewards,
@@ -104,39 +142,44 @@ impl<'a, 'p> SlotBuilder<'a, 'p> {
                 let faulty = Translator::faulty(diagrams, earned)?;
                 let faulty = diagrams.or(faulty, guard.faulty)?;
                 self.note_faults(diagrams, applies, faulty)?;
+
                 sums = diagrams.zip(sums, earned, |sum, earned| {
-                    let mut tally = self.tallies.get(sum).clone();
+                    let mut total = self.earnings.get(sum).clone();
                     // There is no value outside the guard, nor at a fault, which was noted above.
                     let earned = self
                         .translator
                         .value(earned)
                         .map_or(Number::ZERO, |value| value.number());
-                    tally.rewards[structure] = &tally.rewards[structure] + &earned;
-                    self.tallies.intern(tally)
+                    total.rewards[structure] = &total.rewards[structure] + &earned;
+                    self.earnings.intern(total)
                 })?;
             }
         }
         Ok(sums)
     }
 
-    /// Puts commands whose guards exclude each other together.
-    fn colour(&mut self, diagrams: &mut Diagrams<'_>, part: &[CommandId]) -> Run<Vec<(Dd, Dd)>> {
-        let mut colours: Vec<(Dd, Dd)> = Vec::new();
+    /// Puts commands whose guards exclude each other together: each joins the first *colour* that
+    /// it does not overlap.
+    fn colour(&self, diagrams: &mut Diagrams<'_>, part: &[CommandId]) -> Run<Vec<Guarded>> {
+        let mut colours: Vec<Guarded> = Vec::new();
         'commands: for command in part.iter().map(|id| &self.commands[id.index()]) {
-            for (enabled, relation) in &mut colours {
-                if !diagrams.meet(*enabled, command.guard.holds)? {
-                    *enabled = diagrams.or(*enabled, command.guard.holds)?;
-                    *relation = diagrams.or(*relation, command.relation)?;
+            for colour in &mut colours {
+                if !diagrams.meet(colour.enabled, command.guard.holds)? {
+                    colour.enabled = diagrams.or(colour.enabled, command.guard.holds)?;
+                    colour.relation = diagrams.or(colour.relation, command.relation)?;
                     continue 'commands;
                 }
             }
-            colours.push((command.guard.holds, command.relation));
+            colours.push(Guarded {
+                enabled: command.guard.holds,
+                relation: command.relation,
+            });
         }
         Ok(colours)
     }
 
     /// Appends a slot for each combination of the parts' colours that some reachable state enables.
-    pub(super) fn add_slots(
+    pub(crate) fn add_slots(
         &mut self,
         diagrams: &mut Diagrams<'_>,
         way: &'p Synchronisation,
@@ -144,92 +187,80 @@ impl<'a, 'p> SlotBuilder<'a, 'p> {
         keep_actions: bool,
         slots: &mut Vec<Slot>,
     ) -> Run<()> {
-        let group = self.tally(
-            diagrams,
-            Some(&way.action),
-            if keep_actions { &way.action } else { "" },
-            enabled,
-        )?;
-        let mut partial = vec![(Dd::ONE, Dd::ONE)];
+        let name = if keep_actions { &way.action } else { "" };
+        let group = self.earnings(diagrams, Some(&way.action), name, enabled)?;
+
+        // Combinations grow by one part at a time, so that those never enabled drop out early.
+        let mut combinations = vec![Guarded {
+            enabled: Dd::ONE,
+            relation: Dd::ONE,
+        }];
         for part in way.parts.iter().rev() {
             let colours = self.colour(diagrams, part)?;
             let mut extended = Vec::new();
-            for (&(all, joint), &(guard, relation)) in partial
-                .iter()
-                .flat_map(|slot| colours.iter().map(move |colour| (slot, colour)))
-            {
-                let both = diagrams.and(guard, all)?;
-                let possible = diagrams.and(both, enabled)?;
-                if colours.len() == 1 || diagrams.meet(possible, self.reachable)? {
-                    extended.push((both, self.weights.multiply(diagrams, relation, joint)?));
-                }
-                if slots.len() + extended.len() > MOST_SLOTS {
-                    return Err(Stop::Memory);
+            for joint in &combinations {
+                for colour in &colours {
+                    let both = diagrams.and(colour.enabled, joint.enabled)?;
+                    let possible = diagrams.and(both, enabled)?;
+                    if colours.len() == 1 || diagrams.meet(possible, self.reachable)? {
+                        let relation =
+                            self.weights
+                                .multiply(diagrams, colour.relation, joint.relation)?;
+                        extended.push(Guarded {
+                            enabled: both,
+                            relation,
+                        });
+                    }
+                    if slots.len() + extended.len() > MOST_SLOTS {
+                        return Err(Stop::Memory);
+                    }
                 }
             }
-            partial = extended;
+            combinations = extended;
         }
-        slots.extend(partial.into_iter().map(|(enabled, relation)| Slot {
-            enabled,
-            relation,
-            group,
-        }));
+
+        for Guarded { enabled, relation } in combinations {
+            slots.push(Slot {
+                enabled,
+                relation,
+                group,
+            });
+        }
         Ok(())
     }
 
     /// The self-loop of the states that have no choice.
-    pub(super) fn deadlock_slot(&mut self, diagrams: &mut Diagrams<'_>, stuck: Dd) -> Run<Slot> {
+    pub(crate) fn deadlock_slot(&mut self, diagrams: &mut Diagrams<'_>, stuck: Dd) -> Run<Slot> {
         Ok(Slot {
             enabled: stuck,
             relation: stuck,
-            group: self.tally(diagrams, None, "", Dd::ZERO)?,
+            group: self.earnings(diagrams, None, "", Dd::ZERO)?,
         })
     }
 
     /// The one slot of a DTMC, which takes each enabled choice with equal probability.
-    pub(super) fn average(&mut self, diagrams: &mut Diagrams<'_>, slots: &[Slot]) -> Run<Slot> {
+    pub(crate) fn average(&mut self, diagrams: &mut Diagrams<'_>, slots: &[Slot]) -> Run<Slot> {
         let (mut relation, mut sums) = (Dd::ZERO, Dd::ZERO);
         for slot in slots {
             relation = self.weights.add(diagrams, relation, slot.relation)?;
             let own = diagrams.and(slot.enabled, slot.group)?;
             sums = diagrams.zip(sums, own, |sum, own| {
-                let (first, second) = (self.tallies.get(sum), self.tallies.get(own));
+                let (first, second) = (self.earnings.get(sum), self.earnings.get(own));
                 if first.count == 0 || second.count == 0 {
+                    // One of them is leaf 0, which adds nothing.
                     return sum.max(own);
                 }
-                self.tallies.intern(Tally {
-                    count: first.count + second.count,
-                    action: if first.action == second.action {
-                        first.action
-                    } else {
-                        ""
-                    },
-                    rewards: first
-                        .rewards
-                        .iter()
-                        .zip(&second.rewards)
-                        .map(|(a, b)| a + b)
-                        .collect(),
-                })
+                self.earnings.intern(first.plus(second))
             })?;
         }
-        let share = |tally: &Tally<'_>| Number::ratio(Int::ONE, tally.count.max(1).into());
+
+        // The number of choices differs from state to state, so the divisor is a diagram too.
         let shares = diagrams.map(sums, |sum| {
-            self.weights
-                .intern(Interval::point(share(self.tallies.get(sum))))
+            let share = self.earnings.get(sum).share();
+            self.weights.intern(Interval::point(share))
         })?;
         let group = diagrams.map(sums, |sum| {
-            let tally = self.tallies.get(sum);
-            let rewards = tally
-                .rewards
-                .iter()
-                .map(|reward| reward * &share(tally))
-                .collect();
-            self.tallies.intern(Tally {
-                count: 1,
-                action: tally.action,
-                rewards,
-            })
+            self.earnings.intern(self.earnings.get(sum).mean())
         })?;
         Ok(Slot {
             enabled: Dd::ONE,

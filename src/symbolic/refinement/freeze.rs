@@ -1,18 +1,17 @@
 //! Copies a partition out of the node store, and back in.
 
-use super::manager::{Diagrams, Run};
-use super::nodes::{Dd, Nodes};
-use super::order::OrderedBit;
 use crate::error::Result;
 use crate::id::BlockId;
 use crate::partition::{Diagram, DiagramNode};
+use crate::symbolic::diagrams::{Dd, Diagrams, Nodes, Run};
+use crate::symbolic::encoding::OrderedBit;
 use crate::system::{Buffer, Context};
 
 /// The partition as arrays, and the reference that each leaf became.
 ///
 /// Nodes and leaves are numbered as a depth-first walk finishes them, so the result depends on the
 /// partition alone. Each leaf is its own block.
-pub(super) fn freeze(
+pub(crate) fn freeze(
     nodes: Nodes<'_>,
     partition: Dd,
     bits: &[OrderedBit],
@@ -59,7 +58,7 @@ pub(super) fn freeze(
 }
 
 /// A well-formed frozen partition, with its leaves counted from 1.
-pub(super) fn thaw(diagrams: &mut Diagrams<'_>, frozen: &Diagram) -> Run<Dd> {
+pub(crate) fn thaw(diagrams: &mut Diagrams<'_>, frozen: &Diagram) -> Run<Dd> {
     let mut thawed: Vec<Dd> = (0..=frozen.leaves.len() as u32).map(Dd::leaf).collect();
     for node in frozen.nodes.iter() {
         thawed.push(diagrams.make(

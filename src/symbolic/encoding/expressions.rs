@@ -2,32 +2,30 @@
 //!
 //! A fault is a leaf like any other, so that it matters only if a reachable state leads to it.
 
-use super::encoding::Encoding;
-use super::manager::{Diagrams, Run};
-use super::nodes::Dd;
-use super::operations::Combination;
+use super::variables::Encoding;
 use crate::intern::Pool;
 use crate::model::VariableId;
 use crate::program::{Expr, Value};
+use crate::symbolic::diagrams::{Combination, Dd, Diagrams, Run};
 
 /// The leaf of an expression that has no value. The leaves 0 and 1 are those values.
 const FAULT: u32 = 2;
 
 /// The states in which a condition holds, and those in which it has no value.
 #[derive(Clone, Copy)]
-pub(super) struct Condition {
+pub(crate) struct Condition {
     pub holds: Dd,
     pub faulty: Dd,
 }
 
-pub(super) struct Translator<'a> {
+pub(crate) struct Translator<'a> {
     pub encoding: &'a Encoding<'a>,
     values: Pool<Option<Value>>,
     variables: Vec<Option<Dd>>,
 }
 
 impl<'a> Translator<'a> {
-    pub(super) fn new(encoding: &'a Encoding<'a>) -> Self {
+    pub(crate) fn new(encoding: &'a Encoding<'a>) -> Self {
         let values = Pool::starting_with([Some(Value::Small(0)), Some(Value::Small(1)), None]);
         Self {
             encoding,
@@ -37,16 +35,16 @@ impl<'a> Translator<'a> {
     }
 
     /// What a leaf of a translated expression stands for; `None` is a fault.
-    pub(super) fn value(&self, leaf: u32) -> Option<&Value> {
+    pub(crate) fn value(&self, leaf: u32) -> Option<&Value> {
         self.values.get(leaf).as_ref()
     }
 
     /// The states in which a translated expression has no value.
-    pub(super) fn faulty(diagrams: &mut Diagrams<'_>, values: Dd) -> Run<Dd> {
+    pub(crate) fn faulty(diagrams: &mut Diagrams<'_>, values: Dd) -> Run<Dd> {
         diagrams.select(values, |leaf| leaf == FAULT)
     }
 
-    pub(super) fn condition(&mut self, diagrams: &mut Diagrams<'_>, expr: &Expr) -> Run<Condition> {
+    pub(crate) fn condition(&mut self, diagrams: &mut Diagrams<'_>, expr: &Expr) -> Run<Condition> {
         let values = self.translate(diagrams, expr)?;
         Ok(Condition {
             holds: diagrams.select(values, |leaf| leaf == 1)?,
@@ -71,7 +69,7 @@ impl<'a> Translator<'a> {
         Ok(*self.variables[id.index()].insert(diagram))
     }
 
-    pub(super) fn translate(&mut self, diagrams: &mut Diagrams<'_>, expr: &Expr) -> Run<Dd> {
+    pub(crate) fn translate(&mut self, diagrams: &mut Diagrams<'_>, expr: &Expr) -> Run<Dd> {
         diagrams.check_memory(self.values.values().len() * 64)?;
         match expr {
             Expr::Constant(value) => Ok(Dd::leaf(self.values.intern(Some(value.clone())))),

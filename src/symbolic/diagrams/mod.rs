@@ -1,0 +1,14 @@
+//! Decision diagrams: the node store, its limits, and the operations on sets and weights.
+//! Nothing here knows of programs.
+
+mod count;
+mod manager;
+mod nodes;
+mod operations;
+mod weights;
+
+pub(super) use count::Counter;
+pub(super) use manager::{Diagrams, Operation, Run, Stop};
+pub(super) use nodes::{Dd, Nodes};
+pub(super) use operations::{Combination, NodeSet};
+pub(super) use weights::Weights;

@@ -1,0 +1,7 @@
+//! The states that a program reaches, with their choices, labels and errors.
+
+mod initial;
+mod saturation;
+mod space;
+
+pub(super) use space::Space;
