@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, Hash, Hasher};
 use foldhash::fast::FixedState;
 
 use super::corners::{descending, dot, greedy_corner};
-use super::{Forms, Row};
+use super::{Forms, LiftedRow};
 use crate::id::BlockId;
 use crate::number::{Int, Number};
 
@@ -34,7 +34,7 @@ impl Share<'_> {
 }
 
 /// Hashes the hull's extremes in each block, and its support values in a few fixed directions.
-pub(crate) fn fingerprint(rows: &[Row<'_>], forms: &Forms) -> u64 {
+pub(crate) fn fingerprint(rows: &[LiftedRow<'_>], forms: &Forms) -> u64 {
     let mut hasher = FixedState::default().build_hasher();
     let bounds: Vec<_> = rows.iter().map(|row| forms.get(row.form)).collect();
     let mut ends: Vec<(BlockId, Share<'_>, Share<'_>)> = Vec::new();
@@ -64,7 +64,7 @@ pub(crate) fn fingerprint(rows: &[Row<'_>], forms: &Forms) -> u64 {
             .hash(&mut hasher);
     }
     for seed in 0..DIRECTIONS {
-        let support = |(row, bounds): (&Row<'_>, _)| {
+        let support = |(row, bounds): (&LiftedRow<'_>, _)| {
             let direction: Vec<Int> = row
                 .blocks
                 .iter()

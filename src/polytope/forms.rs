@@ -22,7 +22,7 @@ impl FormId {
 
 /// A choice lifted to a partition.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct Row<'a> {
+pub(crate) struct LiftedRow<'a> {
     pub form: FormId,
     /// Ascending, one for each entry of the form.
     pub blocks: &'a [BlockId],

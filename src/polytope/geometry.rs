@@ -12,7 +12,7 @@ use serde::Serialize;
 
 use super::dominance::is_dominated;
 use super::hull::is_covered;
-use super::{FormId, Forms, Row};
+use super::{FormId, Forms, LiftedRow};
 use crate::budget::Budget;
 use crate::intern::Memo;
 use crate::mode::Mode;
@@ -45,6 +45,58 @@ impl Effort {
         } else {
             100_000_000
         })
+    }
+}
+
+/// What is asked about a row and some others.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Question {
+    /// Does a mixture of the others lie inside it?
+    Dominated,
+    /// Does it lie in their convex hull?
+    Covered(Effort),
+}
+
+impl Question {
+    /// The first word of a shape.
+    fn code(self) -> u32 {
+        match self {
+            Self::Dominated => 0,
+            Self::Covered(effort) => effort as u32,
+        }
+    }
+}
+
+/// Another row as the asked row sees it: its form, and then the position of each of its blocks.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Placed(Vec<u32>);
+
+impl Placed {
+    /// `None` if `other` can have no bearing on the question about `row`.
+    fn new(other: &LiftedRow<'_>, row: LiftedRow<'_>, question: Question) -> Option<Self> {
+        let position = |block| {
+            row.blocks
+                .binary_search(block)
+                .map_or(OUTSIDE, |i| i as u32)
+        };
+        let positions = other.blocks.iter().map(position);
+        let inside = |position| position != OUTSIDE;
+
+        // A hull can use just those distributions of a row that stay inside; dominance takes it whole.
+        let matters = if question != Question::Dominated && other.form.can_avoid() {
+            positions.clone().any(inside)
+        } else {
+            other.blocks.len() <= row.blocks.len() && positions.clone().all(inside)
+        };
+        matters.then(|| Self([other.form.0].into_iter().chain(positions).collect()))
+    }
+
+    fn form(&self) -> FormId {
+        FormId(self.0[0])
+    }
+
+    fn positions(&self) -> &[u32] {
+        &self.0[1..]
     }
 }
 
@@ -103,6 +155,8 @@ impl ShapeCache {
             self.hits.fetch_add(1, Relaxed);
             return verdict;
         }
+
+        // No lock is held while solving; two threads may solve one shape, to the same verdict.
         self.solved.fetch_add(1, Relaxed);
         let verdict = solve();
         if let Some(lock) = &self.verdicts {
@@ -123,23 +177,24 @@ pub(crate) struct Geometry<'a> {
 
 impl Geometry<'_> {
     /// Whether no mixture of the other rows lies inside `rows[index]`.
-    pub(crate) fn is_minimal(self, rows: &[Row<'_>], index: usize) -> bool {
+    pub(crate) fn is_minimal(self, rows: &[LiftedRow<'_>], index: usize) -> bool {
         let others = rows[..index].iter().chain(&rows[index + 1..]);
-        rows[index].form == FormId::CERTAIN || self.ask(None, rows[index], others) == Verdict::No
+        rows[index].form == FormId::CERTAIN
+            || self.ask(Question::Dominated, rows[index], others) == Verdict::No
     }
 
     /// Whether `row` lies in the convex hull of `others`.
     pub(crate) fn covers<'r>(
         self,
-        others: impl Iterator<Item = &'r Row<'r>>,
-        row: Row<'_>,
+        others: impl Iterator<Item = &'r LiftedRow<'r>>,
+        row: LiftedRow<'_>,
         effort: Effort,
     ) -> Verdict {
-        self.ask(Some(effort), row, others)
+        self.ask(Question::Covered(effort), row, others)
     }
 
     /// Whether two sets of rows, each ascending, have the same convex hull.
-    pub(crate) fn same_hull(self, first: &[Row<'_>], second: &[Row<'_>]) -> Verdict {
+    pub(crate) fn same_hull(self, first: &[LiftedRow<'_>], second: &[LiftedRow<'_>]) -> Verdict {
         let mut result = Verdict::Yes;
         for (own, others) in [(first, second), (second, first)] {
             for &row in own.iter().filter(|row| others.binary_search(row).is_err()) {
@@ -154,13 +209,15 @@ impl Geometry<'_> {
     }
 
     /// Which rows a quotient in `mode` must keep. Of rows that cover each other, the earlier stay.
-    pub(crate) fn needed(self, rows: &[Row<'_>], mode: Mode, needed: &mut Vec<bool>) {
+    pub(crate) fn needed(self, rows: &[LiftedRow<'_>], mode: Mode, needed: &mut Vec<bool>) {
         needed.clear();
         needed.resize(rows.len(), true);
         for index in (0..rows.len()).rev() {
             if mode != Mode::Cooperative && self.is_minimal(rows, index) {
                 continue;
             }
+
+            // The row is left out of the hull that it is held against.
             needed[index] = false;
             let kept = rows
                 .iter()
@@ -171,62 +228,54 @@ impl Geometry<'_> {
         }
     }
 
-    /// The hull question with the given effort, or without one the dominance question.
+    /// Finds the shape of a question, and its verdict in the cache or by solving it.
     fn ask<'r>(
         self,
-        hull: Option<Effort>,
-        row: Row<'_>,
-        others: impl Iterator<Item = &'r Row<'r>>,
+        question: Question,
+        row: LiftedRow<'_>,
+        others: impl Iterator<Item = &'r LiftedRow<'r>>,
     ) -> Verdict {
-        let mut helpers: Vec<Vec<u32>> = Vec::new();
-        for other in others {
-            let positions = other.blocks.iter().map(|block| {
-                row.blocks
-                    .binary_search(block)
-                    .map_or(OUTSIDE, |i| i as u32)
-            });
-            let usable = match hull.is_some() && other.form.can_avoid() {
-                true => positions.clone().any(|position| position != OUTSIDE),
-                false => {
-                    other.blocks.len() <= row.blocks.len()
-                        && positions.clone().all(|position| position != OUTSIDE)
-                }
-            };
-            if usable {
-                helpers.push([other.form.0].into_iter().chain(positions).collect());
-            }
-        }
-        if helpers.is_empty() {
+        let mut placed: Vec<Placed> = others
+            .filter_map(|other| Placed::new(other, row, question))
+            .collect();
+        if placed.is_empty() {
             return Verdict::No;
         }
-        helpers.sort_unstable();
-        helpers.dedup();
-        let mut shape = vec![hull.map_or(0, |effort| effort as u32), row.form.0];
-        shape.extend(helpers.iter().flatten());
+
+        // The same rows in another order are the same shape.
+        placed.sort_unstable();
+        placed.dedup();
+        let mut shape = vec![question.code(), row.form.0];
+        shape.extend(placed.iter().flat_map(|other| &other.0));
         self.cache
-            .answer(&shape, || self.solve(hull, row.form, &helpers))
+            .answer(&shape, || self.solve(question, row.form, &placed))
     }
 
-    fn solve(self, hull: Option<Effort>, form: FormId, helpers: &[Vec<u32>]) -> Verdict {
+    fn solve(self, question: Question, form: FormId, placed: &[Placed]) -> Verdict {
         let row = self.forms.get(form);
-        let restrict = |helper: &Vec<u32>| {
-            restricted(self.forms.get(FormId(helper[0])), &helper[1..], row.len())
-        };
-        let others: Vec<Bounds> = helpers.iter().filter_map(restrict).collect();
+        let restrict =
+            |other: &Placed| restricted(self.forms.get(other.form()), other.positions(), row.len());
+        let others: Vec<Bounds> = placed.iter().filter_map(restrict).collect();
         if others.is_empty() {
             return Verdict::No;
         }
+
+        // The checks compare integers, so all rows get one unit.
         let unit = others
             .iter()
             .fold(row.unit.clone(), |unit, other| unit.lcm(&other.unit));
+        let row = row.rescaled(&unit);
         let mut others: Vec<Bounds> = others.iter().map(|other| other.rescaled(&unit)).collect();
+
+        // Sorted by their numbers, so that the steps spent do not depend on the ids of forms.
         others.sort_unstable();
         others.dedup();
-        let row = row.rescaled(&unit);
-        match hull.map_or_else(
-            || Ok(is_dominated(&row, &others)),
-            |effort| is_covered(&row, &others, &mut effort.steps()),
-        ) {
+
+        let answer = match question {
+            Question::Dominated => Ok(is_dominated(&row, &others)),
+            Question::Covered(effort) => is_covered(&row, &others, &mut effort.steps()),
+        };
+        match answer {
             Ok(true) => Verdict::Yes,
             Ok(false) => Verdict::No,
             Err(_) => Verdict::Unknown,

@@ -11,14 +11,22 @@ use crate::number::{Bounds, Entry, Int};
 
 const RANDOM_DIRECTIONS: u64 = 8;
 
+/// Whether `row` lies in the convex hull of `others`, of which there must be one.
 pub(super) fn is_covered(
     row: &Bounds,
     others: &[Bounds],
     steps: &mut Budget,
 ) -> Result<bool, Exhausted> {
+    debug_assert!(
+        others
+            .iter()
+            .all(|other| other.unit == row.unit && other.len() == row.len())
+    );
     if others.iter().any(|other| contains(other, row)) {
         return Ok(true);
     }
+
+    // No mixture goes beyond the lowest and highest bounds of an entry.
     let within_extremes = row.entries.iter().enumerate().all(|(i, entry)| {
         others.iter().any(|other| other.entries[i].lo <= entry.lo)
             && others.iter().any(|other| other.entries[i].hi >= entry.hi)
@@ -27,12 +35,17 @@ pub(super) fn is_covered(
     if !within_extremes || row.len() <= 2 {
         return Ok(within_extremes);
     }
+
+    // One direction in which the row reaches further than all others refutes.
     for direction in trial_directions(row, others) {
         steps.spend(4 * row.len() * (others.len() + 1))?;
-        if furthest(std::slice::from_ref(row), &direction).0 > furthest(others, &direction).0 {
+        let own = furthest(std::slice::from_ref(row), &direction);
+        if own.reach > furthest(others, &direction).reach {
             return Ok(false);
         }
     }
+
+    // Cutting may blow up, so it gets a share of the steps and leaves the corners theirs.
     if union_covers(row, others, &mut Budget(steps.0 / 4)) == Ok(true) {
         return Ok(true);
     }
@@ -72,14 +85,27 @@ fn trial_directions<'a>(
         .chain((0..RANDOM_DIRECTIONS).map(random))
 }
 
-/// The support value of the hull of `rows` in `direction`, and a corner that attains it.
-fn furthest(rows: &[Bounds], direction: &[Int]) -> (Int, Vec<Int>) {
+/// How far a hull reaches in some direction, and a corner that gets there.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Support {
+    reach: Int,
+    corner: Vec<Int>,
+}
+
+/// The support of the hull of `rows` in `direction`.
+fn furthest(rows: &[Bounds], direction: &[Int]) -> Support {
     let order = descending(direction);
     let corners = rows.iter().map(|row| greedy_corner(row, &order));
     corners
-        .map(|corner| (dot(&corner, direction), corner))
+        .map(|corner| Support {
+            reach: dot(&corner, direction),
+            corner,
+        })
         .max()
-        .unwrap_or((Int::ZERO, Vec::new()))
+        .unwrap_or(Support {
+            reach: Int::ZERO,
+            corner: Vec::new(),
+        })
 }
 
 /// Whether the others cover `row` even without mixing, as when one choice was cut into several.
@@ -100,31 +126,37 @@ fn union_covers(row: &Bounds, others: &[Bounds], steps: &mut Budget) -> Result<b
             pieces.push((piece, rest));
             continue;
         }
+
+        // What lies beyond a face of the cutter is left to the rest; what remains is inside it.
         for (i, Entry { lo, hi }) in cutter.entries.iter().enumerate() {
-            for (face, keep_above) in [(lo, true), (hi, false)] {
-                if if keep_above {
-                    piece.entries[i].lo >= *face
-                } else {
-                    piece.entries[i].hi <= *face
-                } {
-                    continue;
-                }
+            if piece.entries[i].lo < *lo {
                 steps.spend(16 * row.len())?;
-                let mut outside = piece.clone();
-                let (below, above) = if keep_above {
-                    (&mut outside, &mut piece)
-                } else {
-                    (&mut piece, &mut outside)
-                };
-                below.entries[i].hi = face.clone();
-                above.entries[i].lo = face.clone();
-                below.tighten();
-                above.tighten();
-                pieces.push((outside, rest));
+                let mut below = piece.clone();
+                cut(&mut below, &mut piece, i, lo);
+                pieces.push((below, rest));
+            }
+            if piece.entries[i].hi > *hi {
+                steps.spend(16 * row.len())?;
+                let mut above = piece.clone();
+                cut(&mut piece, &mut above, i, hi);
+                pieces.push((above, rest));
             }
         }
     }
     Ok(true)
+}
+
+/// Turns two copies of a row into its halves on either side of `face`, which must cross `entry`.
+fn cut(below: &mut Bounds, above: &mut Bounds, entry: usize, face: &Int) {
+    below.entries[entry].hi = face.clone();
+    above.entries[entry].lo = face.clone();
+    below.tighten();
+    above.tighten();
+}
+
+fn contains_point(row: &Bounds, point: &[Int]) -> bool {
+    let mut pairs = row.entries.iter().zip(point);
+    pairs.all(|(entry, x)| entry.lo <= *x && *x <= entry.hi)
 }
 
 /// Whether two rows have a distribution in common.
@@ -149,14 +181,11 @@ fn meet(first: &Bounds, second: &Bounds) -> bool {
 /// those tried so far asks for them. All points sum to one unit, so "nowhere below" means "equal".
 fn hull_contains(rows: &[Bounds], point: &[Int], steps: &mut Budget) -> Result<bool, Exhausted> {
     steps.spend(point.len() * rows.len())?;
-    if rows.iter().any(|row| {
-        row.entries
-            .iter()
-            .zip(point)
-            .all(|(entry, x)| entry.lo <= *x && *x <= entry.hi)
-    }) {
+    if rows.iter().any(|row| contains_point(row, point)) {
         return Ok(true);
     }
+
+    // Columns are corners as seen from the point. One near corner of each row is a good start.
     let relative = |corner: Vec<Int>| {
         corner
             .iter()
@@ -174,9 +203,11 @@ fn hull_contains(rows: &[Bounds], point: &[Int], steps: &mut Budget) -> Result<b
         relative(greedy_corner(row, &descending(&toward)))
     };
     let mut columns: Vec<Vec<Int>> = rows.iter().map(nearest_corner).collect();
+
+    // A direction that refutes the columns either refutes the hull or finds a missing corner.
     while let Mixture::Refuted(direction) = find_mixture(&columns, steps)? {
         steps.spend(4 * point.len() * rows.len())?;
-        let (reach, corner) = furthest(rows, &direction);
+        let Support { reach, corner } = furthest(rows, &direction);
         if reach < dot(point, &direction) {
             return Ok(false);
         }

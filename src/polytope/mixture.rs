@@ -36,6 +36,7 @@ pub(super) fn find_mixture(columns: &[Vec<Int>], steps: &mut Budget) -> Result<M
     {
         return Ok(Mixture::Exists);
     }
+
     // A row without a negative entry constrains nothing.
     let binding: Vec<usize> = (0..height)
         .filter(|&i| columns.iter().any(|column| column[i].is_negative()))
@@ -44,6 +45,8 @@ pub(super) fn find_mixture(columns: &[Vec<Int>], steps: &mut Budget) -> Result<M
         .iter()
         .map(|&i| columns.iter().map(|column| column[i].clone()).collect())
         .collect();
+
+    // A refutation gives the rows that were left out no weight.
     Ok(match decide(&rows, steps)? {
         Mixture::Exists => Mixture::Exists,
         Mixture::Refuted(weights) => {
@@ -57,6 +60,7 @@ pub(super) fn find_mixture(columns: &[Vec<Int>], steps: &mut Budget) -> Result<M
     })
 }
 
+/// Decides a program given by its rows, of which there must be one.
 fn decide(rows: &[Vec<Int>], steps: &mut Budget) -> Result<Mixture, Exhausted> {
     let width = rows[0].len();
     if let Some(hopeless) = rows.iter().position(|row| row.iter().all(Int::is_negative)) {
@@ -66,6 +70,8 @@ fn decide(rows: &[Vec<Int>], steps: &mut Budget) -> Result<Mixture, Exhausted> {
                 .collect(),
         ));
     }
+
+    // Floats only propose: what fails the exact check goes to the simplex.
     let rank = rows.len().min(width);
     if rank >= PROPOSE_FROM {
         steps.spend(4000 + 4 * rows.len() * width * rank)?;
@@ -76,6 +82,7 @@ fn decide(rows: &[Vec<Int>], steps: &mut Budget) -> Result<Mixture, Exhausted> {
     simplex(rows, steps)
 }
 
+/// The answer that `proposal` proves in exact arithmetic, if it proves one.
 fn verify(rows: &[Vec<Int>], proposal: Proposal) -> Option<Mixture> {
     let (Proposal::Weights(weights) | Proposal::Direction(weights)) = &proposal;
     if weights.iter().any(Int::is_negative) || !weights.iter().any(Int::is_positive) {
@@ -102,82 +109,125 @@ fn verify(rows: &[Vec<Int>], proposal: Proposal) -> Option<Mixture> {
 
 /// With `K` above every entry of `A`, a mixture exists exactly when `sum z` can reach `1/K` under
 /// `(K - A) z <= 1` and `z >= 0`. The origin is feasible, and the final prices refute.
-///
-/// The tableau holds the true values times `scale`, the last pivot, so every division is exact.
 fn simplex(rows: &[Vec<Int>], steps: &mut Budget) -> Result<Mixture, Exhausted> {
-    let (height, width) = (rows.len(), rows[0].len());
     let ceiling = rows.iter().flatten().fold(&Int::ZERO, Ord::max) + &Int::ONE;
-    let constraint = |row: &Vec<Int>| {
-        row.iter()
-            .map(|entry| &ceiling - entry)
-            .chain([Int::ONE])
-            .collect()
-    };
-    let mut tableau: Vec<Vec<Int>> = rows.iter().map(constraint).collect();
-    tableau.push(
-        std::iter::repeat_n(Int::from(-1), width)
-            .chain([Int::ZERO])
-            .collect(),
-    );
-    // Variables `0..width` are the weights and the rest the slacks.
-    let mut outside: Vec<usize> = (0..width).collect();
-    let mut basis: Vec<usize> = (width..width + height).collect();
-    let mut scale = Int::ONE;
-    loop {
-        let objective = &tableau[height];
-        if &objective[width] * &ceiling >= scale {
-            return Ok(Mixture::Exists);
+    let mut tableau = Tableau::at_origin(rows, &ceiling);
+    while !tableau.reaches_inverse_of(&ceiling) {
+        let Some(pivot) = tableau.choose_pivot() else {
+            return Ok(Mixture::Refuted(tableau.prices()));
+        };
+        steps.spend(tableau.cost(pivot))?;
+        tableau.exchange(pivot);
+    }
+    Ok(Mixture::Exists)
+}
+
+/// The place in a tableau at which one variable leaves the basis and another enters.
+#[derive(Clone, Copy)]
+struct Pivot {
+    leaving: usize,
+    entering: usize,
+}
+
+/// A fraction-free simplex tableau. Variables `0..width` are the weights and the rest the slacks.
+struct Tableau {
+    /// A row for each constraint and then the objective, each with its right side last.
+    cells: Vec<Vec<Int>>,
+    /// The variable of each constraint's row.
+    basis: Vec<usize>,
+    /// The variable of each column.
+    outside: Vec<usize>,
+    /// The last pivot. The cells hold the true values times it, so every division is exact.
+    scale: Int,
+}
+
+impl Tableau {
+    fn at_origin(rows: &[Vec<Int>], ceiling: &Int) -> Self {
+        let (height, width) = (rows.len(), rows[0].len());
+        let constraint = |row: &Vec<Int>| {
+            let left = row.iter().map(|entry| ceiling - entry);
+            left.chain([Int::ONE]).collect()
+        };
+        let mut cells: Vec<Vec<Int>> = rows.iter().map(constraint).collect();
+        let objective = std::iter::repeat_n(Int::from(-1), width);
+        cells.push(objective.chain([Int::ZERO]).collect());
+        Self {
+            cells,
+            basis: (width..width + height).collect(),
+            outside: (0..width).collect(),
+            scale: Int::ONE,
         }
-        // Bland's rule, which cannot cycle. The program is bounded, so an improving column has a pivot.
-        let entering = (0..width)
-            .filter(|&j| objective[j].is_negative())
-            .min_by_key(|&j| outside[j]);
-        let pivot = entering.and_then(|j| {
-            let by_ratio = |&a: &usize, &b: &usize| {
-                let (first, second) = (&tableau[a], &tableau[b]);
-                (&first[width] * &second[j])
-                    .cmp(&(&second[width] * &first[j]))
-                    .then(basis[a].cmp(&basis[b]))
-            };
-            Some((
-                (0..height)
-                    .filter(|&i| tableau[i][j].is_positive())
-                    .min_by(by_ratio)?,
-                j,
-            ))
-        });
-        let Some((leaving, entering)) = pivot else {
-            let mut prices = vec![Int::ZERO; height];
-            for (variable, price) in outside
-                .iter()
-                .zip(objective)
-                .filter(|&(&variable, _)| variable >= width)
-            {
-                prices[variable - width] = price.clone();
-            }
-            return Ok(Mixture::Refuted(prices));
+    }
+
+    fn height(&self) -> usize {
+        self.basis.len()
+    }
+
+    fn width(&self) -> usize {
+        self.outside.len()
+    }
+
+    fn objective(&self) -> &[Int] {
+        &self.cells[self.height()]
+    }
+
+    fn reaches_inverse_of(&self, ceiling: &Int) -> bool {
+        &self.objective()[self.width()] * ceiling >= self.scale
+    }
+
+    /// Bland's rule, which cannot cycle. `None` at the optimum.
+    fn choose_pivot(&self) -> Option<Pivot> {
+        let (objective, width) = (self.objective(), self.width());
+        let improving = (0..width).filter(|&j| objective[j].is_negative());
+        let entering = improving.min_by_key(|&j| self.outside[j])?;
+
+        // The program is bounded, so some row limits an improving column.
+        let by_ratio = |&a: &usize, &b: &usize| {
+            let (first, second) = (&self.cells[a], &self.cells[b]);
+            let ratios =
+                (&first[width] * &second[entering]).cmp(&(&second[width] * &first[entering]));
+            ratios.then(self.basis[a].cmp(&self.basis[b]))
         };
-        let pivot_row = tableau[leaving].clone();
+        let limiting = (0..self.height()).filter(|&i| self.cells[i][entering].is_positive());
+        let leaving = limiting.min_by(by_ratio)?;
+        Some(Pivot { leaving, entering })
+    }
+
+    /// The steps that an exchange takes; big numbers are much slower than small ones.
+    fn cost(&self, pivot: Pivot) -> usize {
+        let limbs = self.cells[pivot.leaving][pivot.entering].limbs();
+        let per_cell = if limbs == 1 { 1 } else { 8 * limbs };
+        (self.height() + 1) * (self.width() + 1) * per_cell
+    }
+
+    fn exchange(&mut self, Pivot { leaving, entering }: Pivot) {
+        let pivot_row = self.cells[leaving].clone();
         let pivot = &pivot_row[entering];
-        let cost = if pivot.limbs() == 1 {
-            1
-        } else {
-            8 * pivot.limbs()
-        };
-        steps.spend((height + 1) * (width + 1) * cost)?;
-        for (_, row) in tableau
-            .iter_mut()
-            .enumerate()
-            .filter(|&(i, _)| i != leaving)
-        {
+        for (i, row) in self.cells.iter_mut().enumerate() {
+            if i == leaving {
+                continue;
+            }
             let factor = row[entering].clone();
             for (entry, above) in row.iter_mut().zip(&pivot_row) {
-                *entry = &(&*entry * pivot - &factor * above) / &scale;
+                *entry = &(&*entry * pivot - &factor * above) / &self.scale;
             }
             row[entering] = -&factor;
         }
-        tableau[leaving][entering] = std::mem::replace(&mut scale, pivot.clone());
-        std::mem::swap(&mut basis[leaving], &mut outside[entering]);
+
+        // The entering variable's column becomes that of the leaving one.
+        self.cells[leaving][entering] = std::mem::replace(&mut self.scale, pivot.clone());
+        std::mem::swap(&mut self.basis[leaving], &mut self.outside[entering]);
+    }
+
+    /// The price of each constraint: the objective's entry for its slack, or 0 if that is in the basis.
+    fn prices(&self) -> Vec<Int> {
+        let mut prices = vec![Int::ZERO; self.height()];
+        for (variable, price) in self.outside.iter().zip(self.objective()) {
+            if let Some(constraint) = variable.checked_sub(self.width()) {
+                prices[constraint] = price.clone();
+            }
+        }
+        prices
     }
 }
 

@@ -1,6 +1,6 @@
 //! Exact geometry of interval choices. It knows no states and no files.
 //!
-//! A lifted choice is a [`Row`]: ascending blocks and an interned *form*, the tight bounds that go
+//! A lifted choice is a [`LiftedRow`]: ascending blocks and an interned *form*, the tight bounds that go
 //! with them. Two questions are ever asked about a row and some others: does a mixture of the others
 //! lie inside it (`dominance`), and does it lie inside their convex hull (`hull`)? With blocks renamed
 //! to positions a question is a *shape*, which [`Geometry`] solves once.
@@ -15,6 +15,6 @@ mod mixture;
 mod propose;
 
 pub(crate) use fingerprint::fingerprint;
-pub(crate) use forms::{FormId, Forms, Row};
+pub(crate) use forms::{FormId, Forms, LiftedRow, LiftedRow as Row};
 pub use geometry::ShapeStatistics;
 pub(crate) use geometry::{Effort, Geometry, ShapeCache, Verdict};

@@ -53,9 +53,12 @@ impl Dirty {
         context: &Context,
     ) -> Result<()> {
         let states = model.state_count();
+        // With this many moves, finding the predecessors costs more than signing all states.
         if moved.len() > states / 4 {
             return self.mark_all(model);
         }
+
+        // Clearing by the list keeps a tiny round from costing a pass over the set.
         match self.list.len() > self.set.len() / 4 {
             true => self.set.fill(0),
             false => self
@@ -67,6 +70,7 @@ impl Dirty {
         if moved.is_empty() {
             return Ok(());
         }
+
         let predecessors = match &mut self.predecessors {
             Some(known) => known,
             none => none.insert(Predecessors::new(model, context)?),
@@ -86,6 +90,7 @@ impl Dirty {
             self.list.sort_unstable();
             return Ok(());
         }
+
         let set = atomic_u64(&mut self.set);
         moved
             .par_iter()
@@ -106,6 +111,8 @@ impl Dirty {
         let count = |words: &[u64]| words.iter().map(|word| word.count_ones() as usize).sum();
         let counts: Vec<usize> = self.set.par_chunks(PIECE).map(count).collect();
         self.list.resize(counts.iter().sum())?;
+
+        // Each piece of the set gets its own stretch of the list, to fill in parallel.
         let mut rest = &mut self.list[..];
         let lists: Vec<_> = counts
             .iter()

@@ -4,6 +4,7 @@
 //! Blocks are numbered by their representatives, the initial ones first. Neither rule depends on how
 //! the partition was found, so both engines write the same quotient.
 
+use std::cmp::Ordering;
 use std::time::Instant;
 
 use rayon::prelude::*;
@@ -14,7 +15,7 @@ use super::refiner::{Refined, refine};
 use crate::checkpoint::Checkpoints;
 use crate::error::Result;
 use crate::id::{BlockId, StateId};
-use crate::model::{Model, TagId};
+use crate::model::{Model, Tag, TagId};
 use crate::polytope::{ShapeCache, ShapeStatistics};
 use crate::system::{Buffer, Context};
 
@@ -44,9 +45,9 @@ pub(crate) fn quotient(
         context,
     )?;
     let refined_at = Instant::now();
-    let leaders = renumber(model, &mut refined, context)?;
+    let representatives = renumber(model, &mut refined, context)?;
     Ok(Quotient {
-        model: build(model, &refined, &leaders, equivalence.mode, context)?,
+        model: build(model, &refined, &representatives, equivalence.mode, context)?,
         minimal: refined.minimal,
         shapes: refined.cache.statistics(),
         blocks: refined.blocks,
@@ -54,96 +55,123 @@ pub(crate) fn quotient(
     })
 }
 
-/// A block's representative.
+/// The least member of a block among those seen so far. All zeros stand for none.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
-pub(super) struct Leader {
+pub(super) struct Representative {
     /// The first word of the valuation, which nearly always decides a comparison.
     word: u64,
     pub state: StateId,
-    /// 0 before any member is seen, and then one of the constants.
-    pub rank: u32,
+    /// The highest rank of any member seen; one of the constants.
+    rank: u32,
 }
 
-impl Leader {
+impl Representative {
+    const UNSEEN: u32 = 0;
     const ORDINARY: u32 = 1;
-    /// The block has an initial state.
-    pub(super) const INITIAL: u32 = 2;
+    const INITIAL: u32 = 2;
+
+    /// Whether the block has an initial state, which need not be this one.
+    pub(super) fn is_initial(&self) -> bool {
+        self.rank == Self::INITIAL
+    }
+
+    /// By valuation, and then by index.
+    #[inline]
+    fn compare(&self, other: &Self, model: &Model) -> Ordering {
+        let in_full = |state| (model.packed(state), state);
+        self.word
+            .cmp(&other.word)
+            .then_with(|| in_full(self.state).cmp(&in_full(other.state)))
+    }
+
+    /// Takes in `other`, which stands for more members of the same block.
+    #[inline]
+    fn absorb(&mut self, other: Self, model: &Model) {
+        let rank = self.rank.max(other.rank);
+        if other.rank != Self::UNSEEN
+            && (self.rank == Self::UNSEEN || other.compare(self, model).is_lt())
+        {
+            *self = other;
+        }
+        self.rank = rank;
+    }
 }
 
-fn renumber(model: &Model, refined: &mut Refined, context: &Context) -> Result<Buffer<Leader>> {
-    let compare = |a: &Leader, b: &Leader| {
-        a.word
-            .cmp(&b.word)
-            .then_with(|| (model.packed(a.state), a.state).cmp(&(model.packed(b.state), b.state)))
+/// The representative of each block.
+fn representatives(
+    model: &Model,
+    refined: &Refined,
+    context: &Context,
+) -> Result<Buffer<Representative>> {
+    let rank = |tag: &Tag| match tag.initial {
+        true => Representative::INITIAL,
+        false => Representative::ORDINARY,
     };
-    let ranks: Vec<u32> = model
-        .tables()
-        .tags()
-        .iter()
-        .map(|tag| {
-            if tag.initial {
-                Leader::INITIAL
-            } else {
-                Leader::ORDINARY
-            }
-        })
-        .collect();
+    let ranks: Vec<u32> = model.tables().tags().iter().map(rank).collect();
     let (valuations, width) = (&model.valuations()[..], model.header().layout.width());
-    let challenge = |leader: &mut Leader, candidate: Leader| {
-        let rank = leader.rank.max(candidate.rank);
-        if candidate.rank != 0 && (leader.rank == 0 || compare(&candidate, leader).is_lt()) {
-            *leader = candidate;
-        }
-        leader.rank = rank;
-    };
-    // Each piece of the states has leaders of its own, so pieces are kept larger than that.
-    let piece = model
-        .state_count()
-        .div_ceil(context.threads())
-        .max(4 * refined.block_count)
-        .max(1 << 14);
-    let lead_piece = |(index, (blocks, tags)): (usize, (&[BlockId], &[TagId]))| {
-        let mut leaders = Buffer::<Leader>::zeroed(context.memory(), refined.block_count)?;
+
+    // Each piece of the states has representatives of its own, so pieces are kept larger than those.
+    let share = model.state_count().div_ceil(context.threads());
+    let piece = share.max(4 * refined.block_count).max(1 << 14);
+    let search_piece = |(index, (blocks, tags)): (usize, (&[BlockId], &[TagId]))| {
+        let mut least = Buffer::<Representative>::zeroed(context.memory(), refined.block_count)?;
         for ((block, tag), state) in blocks.iter().zip(tags).zip(index * piece..) {
+            if state.is_multiple_of(1 << 16) {
+                context.go_on()?;
+            }
             let word = if width == 0 {
                 0
             } else {
                 valuations[state * width]
             };
-            challenge(
-                &mut leaders[block.index()],
-                Leader {
-                    word,
-                    state: StateId::at(state),
-                    rank: ranks[tag.index()],
-                },
-            );
+            let member = Representative {
+                word,
+                state: StateId::at(state),
+                rank: ranks[tag.index()],
+            };
+            least[block.index()].absorb(member, model);
         }
-        Ok(leaders)
+        Ok(least)
     };
     let pieces = refined
         .blocks
         .par_chunks(piece)
-        .zip(model.tag_ids().par_chunks(piece))
-        .enumerate();
-    let mut pieces: Vec<Buffer<Leader>> = pieces.map(lead_piece).collect::<Result<_>>()?;
-    let mut leaders = pieces.swap_remove(0);
+        .zip(model.tag_ids().par_chunks(piece));
+    let mut pieces: Vec<_> = pieces
+        .enumerate()
+        .map(search_piece)
+        .collect::<Result<_>>()?;
+
+    // A model has a state, so there is a first piece to merge the others into.
+    let mut least = pieces.swap_remove(0);
     for others in pieces {
-        leaders
-            .iter_mut()
-            .zip(others.iter())
-            .for_each(|(leader, &other)| challenge(leader, other));
+        context.go_on()?;
+        for (own, &other) in least.iter_mut().zip(others.iter()) {
+            own.absorb(other, model);
+        }
     }
-    leaders.par_sort_unstable_by(|a, b| b.rank.cmp(&a.rank).then_with(|| compare(a, b)));
-    let mut numbers = Buffer::<BlockId>::zeroed(context.memory(), leaders.len())?;
-    for (number, leader) in leaders.iter().enumerate() {
-        numbers[refined.blocks[leader.state.index()].index()] = BlockId::at(number);
+    debug_assert!(least.iter().all(|one| one.rank != Representative::UNSEEN));
+    Ok(least)
+}
+
+/// Gives the blocks their canonical numbers, and returns their representatives in that order.
+fn renumber(
+    model: &Model,
+    refined: &mut Refined,
+    context: &Context,
+) -> Result<Buffer<Representative>> {
+    let mut sorted = representatives(model, refined, context)?;
+    sorted.par_sort_unstable_by(|a, b| b.rank.cmp(&a.rank).then_with(|| a.compare(b, model)));
+    context.go_on()?;
+
+    let mut numbers = Buffer::<BlockId>::zeroed(context.memory(), sorted.len())?;
+    for (number, representative) in sorted.iter().enumerate() {
+        let old = refined.blocks[representative.state.index()];
+        numbers[old.index()] = BlockId::at(number);
     }
-    refined
-        .blocks
-        .par_iter_mut()
-        .with_min_len(1 << 14)
-        .for_each(|block| *block = numbers[block.index()]);
-    Ok(leaders)
+
+    let blocks = refined.blocks.par_iter_mut().with_min_len(1 << 14);
+    blocks.for_each(|block| *block = numbers[block.index()]);
+    Ok(sorted)
 }

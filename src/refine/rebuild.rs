@@ -1,10 +1,12 @@
 //! Writes the quotient's rows: each representative's lifted choices, without the redundant ones.
 
+use std::cell::RefCell;
 use std::sync::{PoisonError, RwLock, RwLockReadGuard};
 
 use rayon::prelude::*;
+use thread_local::ThreadLocal;
 
-use super::quotient::Leader;
+use super::quotient::Representative;
 use super::refiner::Refined;
 use super::signature::{GroupId, Lifter, Lifting};
 use crate::error::Result;
@@ -12,10 +14,10 @@ use crate::id::BlockId;
 use crate::intern::Map;
 use crate::mode::Mode;
 use crate::model::{Header, Model, PatternId, StoreWriter, Tag, TagId};
-use crate::polytope::{FormId, Forms, Geometry, Row};
+use crate::polytope::{FormId, Forms, Geometry, LiftedRow};
 use crate::system::Context;
-use crate::system::workers::PerThread;
 
+/// The most representatives that one thread lifts at a time.
 const CHUNK: usize = 512;
 const CHUNKS_PER_THREAD: usize = 16;
 
@@ -30,23 +32,43 @@ struct Lifted {
     kept: bool,
 }
 
+/// A representative, whose choices follow those of the one before it in its chunk.
+struct LiftedState {
+    /// The number of the chunk's choices up to its last.
+    end: usize,
+    tag: TagId,
+    /// Whether its block is initial.
+    initial: bool,
+}
+
+/// A choice that may be redundant. The order of the fields brings equal ones together, earliest first.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Candidate<'a> {
+    group: GroupId,
+    row: LiftedRow<'a>,
+    /// Its place among its state's choices.
+    index: usize,
+}
+
+/// Aligned, so that the lifters of two threads share no cache line.
+#[derive(Default)]
+#[repr(align(128))]
+struct ThreadLifter(RefCell<Lifter>);
+
 /// The lifted choices of some representatives.
 #[derive(Default)]
 struct Chunk {
     choices: Vec<Lifted>,
     blocks: Vec<BlockId>,
-    /// For each representative, the number of choices up to its last.
-    ends: Vec<usize>,
-    /// For each representative, its tag and whether its block is initial.
-    tags: Vec<(TagId, bool)>,
+    states: Vec<LiftedState>,
     valuations: Vec<u64>,
 }
 
 impl Chunk {
-    fn lift(leaders: &[Leader], lifting: Lifting<'_>, lifter: &mut Lifter) -> Self {
+    fn lift(representatives: &[Representative], lifting: Lifting<'_>, lifter: &mut Lifter) -> Self {
         let mut chunk = Self::default();
-        for leader in leaders {
-            for choice in lifting.rows.choices(leader.state) {
+        for representative in representatives {
+            for choice in lifting.rows.choices(representative.state) {
                 let (start, group) = (chunk.blocks.len(), lifting.groups[choice.id.index()]);
                 let form = lifter.lift(lifting, choice, &mut chunk.blocks);
                 chunk.choices.push(Lifted {
@@ -58,50 +80,64 @@ impl Chunk {
                     kept: true,
                 });
             }
-            chunk.ends.push(chunk.choices.len());
-            chunk.tags.push((
-                lifting.model.tag_ids()[leader.state.index()],
-                leader.rank == Leader::INITIAL,
-            ));
+            chunk.states.push(LiftedState {
+                end: chunk.choices.len(),
+                tag: lifting.model.tag_ids()[representative.state.index()],
+                initial: representative.is_initial(),
+            });
             chunk
                 .valuations
-                .extend_from_slice(lifting.model.packed(leader.state));
+                .extend_from_slice(lifting.model.packed(representative.state));
         }
         chunk
     }
 
-    fn drop_redundant(&mut self, geometry: Geometry<'_>, mode: Mode) {
-        let row = |choice: &Lifted| Row {
-            form: choice.form,
-            blocks: &self.blocks[choice.start..choice.end],
-        };
-        let (mut order, mut rows, mut needed, mut start) = (Vec::new(), Vec::new(), Vec::new(), 0);
-        for &end in &self.ends {
-            let choices = &mut self.choices[std::mem::replace(&mut start, end)..end];
+    /// Clears `kept` in the choices that `mode` can do without.
+    fn drop_redundant(
+        &mut self,
+        geometry: Geometry<'_>,
+        mode: Mode,
+        context: &Context,
+    ) -> Result<()> {
+        let (mut candidates, mut rows, mut needed) = (Vec::new(), Vec::new(), Vec::new());
+        let mut start = 0;
+        for state in &self.states {
+            let choices = &mut self.choices[start..state.end];
+            start = state.end;
             if choices.len() == 1 {
                 continue;
             }
-            order.clear();
-            order.extend(
-                choices
-                    .iter()
-                    .enumerate()
-                    .map(|(index, choice)| (choice.group, row(choice), index)),
-            );
-            order.sort_unstable();
-            order.dedup_by_key(|&mut (group, row, _)| (group, row));
-            order.sort_unstable_by_key(|&(group, _, index)| (group, index));
-            choices.iter_mut().for_each(|choice| choice.kept = false);
-            for group in order.chunk_by(|a, b| a.0 == b.0) {
+            context.go_on()?;
+
+            // Geometry wants distinct rows, so of equal choices only the first is a candidate.
+            candidates.clear();
+            for (index, choice) in choices.iter_mut().enumerate() {
+                choice.kept = false;
+                let row = LiftedRow {
+                    form: choice.form,
+                    blocks: &self.blocks[choice.start..choice.end],
+                };
+                candidates.push(Candidate {
+                    group: choice.group,
+                    row,
+                    index,
+                });
+            }
+            candidates.sort_unstable();
+            candidates.dedup_by_key(|candidate| (candidate.group, candidate.row));
+
+            // Form ids vary from run to run, so the input's order decides which rows stay.
+            candidates.sort_unstable_by_key(|candidate| (candidate.group, candidate.index));
+            for group in candidates.chunk_by(|a, b| a.group == b.group) {
                 rows.clear();
-                rows.extend(group.iter().map(|&(_, row, _)| row));
+                rows.extend(group.iter().map(|candidate| candidate.row));
                 geometry.needed(&rows, mode, &mut needed);
-                group
-                    .iter()
-                    .zip(&needed)
-                    .for_each(|(&(.., index), &needed)| choices[index].kept = needed);
+                for (candidate, &needed) in group.iter().zip(&needed) {
+                    choices[candidate.index].kept = needed;
+                }
             }
         }
+        Ok(())
     }
 }
 
@@ -121,7 +157,7 @@ struct Appender<'a> {
 impl Appender<'_> {
     fn append(&mut self, chunk: &Chunk) -> Result<()> {
         let mut start = 0;
-        for (&end, &(tag, initial)) in chunk.ends.iter().zip(&chunk.tags) {
+        for &LiftedState { end, tag, initial } in &chunk.states {
             for choice in chunk.choices[start..end]
                 .iter()
                 .filter(|choice| choice.kept)
@@ -167,10 +203,11 @@ impl Appender<'_> {
     }
 }
 
+/// Builds the quotient. The representative of block `i` of `refined` must be `representatives[i]`.
 pub(super) fn build(
     model: &Model,
     refined: &Refined,
-    leaders: &[Leader],
+    representatives: &[Representative],
     mode: Mode,
     context: &Context,
 ) -> Result<Model> {
@@ -188,7 +225,7 @@ pub(super) fn build(
         blocks,
         forms,
     };
-    let lifters = PerThread::new(Lifter::default);
+    let lifters = ThreadLocal::<ThreadLifter>::new();
     let tags = vec![[None; 2]; model.tables().tags().len()];
     let mut appender = Appender {
         lifting,
@@ -196,40 +233,46 @@ pub(super) fn build(
         patterns: Map::default(),
         tags,
     };
-    let size = (leaders.len() / (CHUNKS_PER_THREAD * context.threads())).clamp(16, CHUNK);
+
+    let size = (representatives.len() / (CHUNKS_PER_THREAD * context.threads())).clamp(16, CHUNK);
     let mut ready: Vec<Chunk> = Vec::new();
     // Each batch is appended while the next is lifted, so an empty one comes last.
-    for batch in leaders
+    for batch in representatives
         .chunks(size * CHUNKS_PER_THREAD * context.threads())
         .chain([&[][..]])
     {
-        let lift = |leaders| Chunk::lift(leaders, lifting, &mut lifters.mine().1);
+        context.go_on()?;
+        let lift = |representatives| {
+            let mut lifter = lifters.get_or_default().0.borrow_mut();
+            Chunk::lift(representatives, lifting, &mut lifter)
+        };
         let (appended, lifted) = rayon::join(
             || ready.iter().try_for_each(|chunk| appender.append(chunk)),
             || batch.par_chunks(size).with_max_len(1).map(lift).collect(),
         );
         appended?;
         ready = lifted;
+
+        // Lifting adds forms and geometry reads them, so the two take turns.
         let geometry = Geometry {
             forms: &read(forms),
             cache,
         };
         ready
             .par_iter_mut()
-            .for_each(|chunk| chunk.drop_redundant(geometry, mode));
+            .try_for_each(|chunk| chunk.drop_redundant(geometry, mode, context))?;
         context.progress(
             "building the quotient",
             appender.writer.state_count(),
             "blocks",
         );
     }
+
     // Reducing a quotient again cannot bring back the queries that it had lost.
-    let quotient = Some(
-        model
-            .quotient_mode()
-            .filter(|&earlier| mode.covers(earlier))
-            .unwrap_or(mode),
-    );
+    let earlier = model
+        .quotient_mode()
+        .filter(|&earlier| mode.covers(earlier));
+    let quotient = Some(earlier.unwrap_or(mode));
     Ok(appender.writer.finish(Header {
         quotient,
         ..model.header().clone()

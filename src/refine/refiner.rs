@@ -8,10 +8,9 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{PoisonError, RwLock};
 
 use rayon::prelude::*;
-use smallvec::SmallVec;
 
 use super::blocks::{Blocks, STAY};
-use super::collector::Collector;
+use super::collector::Collectors;
 use super::dirty::Dirty;
 use super::shards::split_blocks;
 use super::signature::{GroupId, Lifter, Lifting, groups};
@@ -22,7 +21,7 @@ use crate::id::{BlockId, StateId};
 use crate::mode::Mode;
 use crate::model::Model;
 use crate::polytope::{Forms, Geometry, ShapeCache};
-use crate::system::workers::{PerThread, atomic_u32, prefetch};
+use crate::system::workers::{atomic_u32, prefetch};
 use crate::system::{Buffer, Context};
 
 /// The most states that one thread signs at a time.
@@ -31,6 +30,8 @@ const CHUNK: usize = 1024;
 const CHUNK_WORDS: usize = 512;
 /// Wide rows make new forms in every round, so forms and shapes are dropped at this size.
 const CACHE_BYTES: usize = 256 << 20;
+/// What a round costs by itself, counted in signed states.
+const ROUND_WORK: usize = 16;
 /// The class of a state that is alone in its block.
 const SETTLED: u32 = u32::MAX;
 
@@ -63,15 +64,17 @@ struct Refiner<'a> {
     dirty: Dirty,
     /// For each dirty state, its signature's index in its thread's collector.
     classes: Buffer<u32>,
-    /// The thread of each chunk of the dirty list.
+    /// The number of the collector of each chunk of the dirty list.
     threads: Vec<usize>,
-    collectors: PerThread<Collector>,
-    /// For each thread and signature, the block that its states go to.
+    collectors: Collectors,
+    /// For each collector and signature, the block that its states go to.
     destinations: Vec<Vec<BlockId>>,
+    /// See [`Splitter`] for these two.
     strict: bool,
     undecided: AtomicBool,
 }
 
+/// Finds the coarsest partition, starting from a checkpoint if there is one.
 pub(super) fn refine(
     model: &Model,
     equivalence: Equivalence,
@@ -80,6 +83,10 @@ pub(super) fn refine(
     context: &Context,
 ) -> Result<Refined> {
     let memory = context.memory();
+    let saved = checkpoints.load_blocks(model.state_count(), context);
+    let blocks = Blocks::initial(model, saved.as_deref(), context)?;
+    drop(saved);
+
     let mut refiner = Refiner {
         model,
         context,
@@ -87,27 +94,23 @@ pub(super) fn refine(
         groups: groups(model, equivalence.keep_actions),
         forms: RwLock::default(),
         cache,
-        blocks: Blocks::initial(
-            model,
-            checkpoints
-                .load_blocks(model.state_count(), context)
-                .as_deref(),
-            context,
-        )?,
+        blocks,
         dirty: Dirty::new(model, context)?,
         classes: Buffer::new(memory),
         threads: Vec::new(),
-        collectors: PerThread::new(Collector::default),
-        destinations: vec![Vec::new(); rayon::current_num_threads()],
+        collectors: Collectors::default(),
+        destinations: Vec::new(),
         strict: false,
         undecided: false.into(),
     };
     refiner.stabilise(checkpoints)?;
+
     // Pairs that were left together undecided must now be proved equal or taken apart.
     if refiner.undecided.swap(false, Relaxed) {
         refiner.strict = true;
         refiner.stabilise(&mut Checkpoints::none())?;
     }
+
     let Refiner {
         blocks,
         groups,
@@ -127,17 +130,15 @@ pub(super) fn refine(
 }
 
 impl Refiner<'_> {
+    /// Runs rounds until no block splits.
     fn stabilise(&mut self, checkpoints: &mut Checkpoints) -> Result<()> {
         self.dirty.mark_all(self.model)?;
-        // Rounds can be tiny and number millions, so the clock is read by work done.
         let mut work = 0;
         while !self.dirty.list.is_empty() {
-            let chunk = self.sign()?;
-            self.split()?;
-            self.move_dirty(chunk)?;
-            work += self.dirty.list.len() + 16;
-            self.dirty
-                .mark_predecessors(&self.blocks.moved, self.model, self.context)?;
+            work += self.dirty.list.len() + ROUND_WORK;
+            self.round()?;
+
+            // Rounds can be tiny and number millions, so the clock is read by work done.
             if work >= CHUNK {
                 work = 0;
                 self.context
@@ -146,28 +147,55 @@ impl Refiner<'_> {
                 self.limit_caches();
             }
         }
+        self.blocks.check_all();
         Ok(())
+    }
+
+    /// Splits the blocks of the dirty states, and finds the dirty states of the next round.
+    fn round(&mut self) -> Result<()> {
+        debug_assert!(self.dirty.list.is_sorted_by(|a, b| a < b));
+        let first_new = self.blocks.sizes.len();
+        let chunk = self.chunk_len();
+
+        self.sign(chunk)?;
+        if self.mode == Mode::Competitive {
+            self.sign_witnesses()?;
+        }
+        self.split()?;
+        self.move_dirty(chunk)?;
+        self.blocks.check_round(first_new);
+
+        self.dirty
+            .mark_predecessors(&self.blocks.moved, self.model, self.context)
+    }
+
+    /// Short enough to give each thread several chunks, and long enough to be worth handing over.
+    fn chunk_len(&self) -> usize {
+        let words_per_state = self.model.rows().words.len() / self.model.state_count();
+        let least = (CHUNK_WORDS / words_per_state).max(1);
+        (self.dirty.list.len() / (8 * self.context.threads())).clamp(least, CHUNK)
     }
 
     fn limit_caches(&mut self) {
         let forms = self.forms.get_mut().unwrap_or_else(PoisonError::into_inner);
-        if forms.bytes() + self.cache.bytes()
-            > CACHE_BYTES.min(self.context.memory_limit() as usize / 8)
-        {
+        let allowed = CACHE_BYTES.min(self.context.memory_limit() as usize / 8);
+        if forms.bytes() + self.cache.bytes() > allowed {
+            // Shapes and lifters name forms by id, so all three go together.
             *forms = Forms::default();
             self.cache.forget();
             self.collectors
-                .all()
+                .iter_mut()
                 .for_each(|collector| collector.signer.lifter = Lifter::default());
         }
     }
 
-    /// Fills `classes` and `threads`, and returns the length of a chunk.
-    fn sign(&mut self) -> Result<usize> {
-        for collector in self.collectors.all() {
+    /// Signs the dirty states, `chunk` at a time, which fills `classes` and `threads`.
+    fn sign(&mut self, chunk: usize) -> Result<()> {
+        for collector in self.collectors.iter_mut() {
             collector.signatures.clear();
-            collector.tallies.clear();
+            collector.occurrences.clear();
         }
+
         let (model, dirty, mode) = (self.model, &self.dirty.list, self.mode);
         let Blocks {
             of,
@@ -182,21 +210,16 @@ impl Refiner<'_> {
             blocks: of,
             forms: &self.forms,
         };
-        let words_per_state = lifting.rows.words.len() / model.state_count();
-        let least = (CHUNK_WORDS / words_per_state).max(1);
-        let chunk = (dirty.len() / (8 * self.context.threads())).clamp(least, CHUNK);
+
         self.classes.resize(dirty.len())?;
         let sign_chunk = |(states, classes): (&[StateId], &mut [u32])| {
-            let (thread, mut collector) = self.collectors.mine();
+            let mut collector = self.collectors.mine();
+            // A cancelled round is dropped below, before its classes are read.
+            if self.context.is_cancelled() {
+                return collector.number;
+            }
             for (position, (&state, class)) in states.iter().zip(classes).enumerate() {
-                if let Some([near, .., far]) = states.get(position + 4..position + 10) {
-                    prefetch(lifting.rows.offsets, far.index());
-                    prefetch(lifting.blocks, far.index());
-                    prefetch(
-                        lifting.rows.words,
-                        lifting.rows.offsets[near.index()] as usize,
-                    );
-                }
+                prefetch_ahead(lifting, states, position);
                 let alone = sizes[of[state.index()].index()] == 1;
                 *class = if alone {
                     SETTLED
@@ -204,8 +227,9 @@ impl Refiner<'_> {
                     collector.add(lifting, state, mode)
                 };
             }
-            thread
+            collector.number
         };
+
         // The last round's moves are listed only now, so that it happens beside the signing.
         let mut record = || members.record(moved, of, sizes);
         if dirty.len() <= chunk {
@@ -216,18 +240,11 @@ impl Refiner<'_> {
             let chunks = dirty
                 .par_chunks(chunk)
                 .zip(self.classes.par_chunks_mut(chunk));
-            rayon::join(record, || {
-                chunks
-                    .with_max_len(4)
-                    .map(sign_chunk)
-                    .collect_into_vec(&mut self.threads)
-            })
-            .0?;
+            let signed = chunks.with_max_len(4).map(sign_chunk);
+            let (recorded, ()) = rayon::join(record, || signed.collect_into_vec(&mut self.threads));
+            recorded?;
         }
-        if mode == Mode::Competitive {
-            self.sign_witnesses()?;
-        }
-        Ok(chunk)
+        self.context.go_on()
     }
 
     /// A dirty state reaches a new block and a clean one does not, so their hulls differ. But the
@@ -235,15 +252,16 @@ impl Refiner<'_> {
     /// block is signed too, on behalf of all.
     fn sign_witnesses(&mut self) -> Result<()> {
         let mut counts: Vec<(BlockId, u32)> = Vec::new();
-        for collector in self.collectors.all() {
+        for collector in self.collectors.iter_mut() {
             counts.extend(
                 collector
-                    .tallies
+                    .occurrences
                     .iter()
-                    .map(|tally| (tally.block, tally.count)),
+                    .map(|found| (found.block, found.count)),
             );
         }
         counts.sort_unstable();
+
         let Blocks {
             of, sizes, members, ..
         } = &mut self.blocks;
@@ -254,30 +272,35 @@ impl Refiner<'_> {
             blocks: of,
             forms: &self.forms,
         };
-        let (_, mut collector) = self.collectors.mine();
+        let mut collector = self.collectors.mine();
+
+        // Only a block that has both dirty and clean states needs a witness.
         for run in counts.chunk_by(|a, b| a.0 == b.0) {
-            let (block, dirty) = (run[0].0, run.iter().map(|&(_, count)| count).sum::<u32>());
-            if dirty < sizes[block.index()] {
-                members.visit(block, of, |state| {
-                    let skip = self.dirty.contains(state);
-                    if !skip {
-                        // The count stays 0, which marks the witness: no dirty state has its signature.
-                        let index = collector.add(lifting, state, self.mode);
-                        collector.tallies[index as usize].count = 0;
-                    }
-                    Ok(skip)
-                })?;
+            self.context.go_on()?;
+            let (block, _) = run[0];
+            let dirty: u32 = run.iter().map(|&(_, count)| count).sum();
+            if dirty == sizes[block.index()] {
+                continue;
             }
+            members.visit(block, of, |state| {
+                if self.dirty.contains(state) {
+                    return Ok(true);
+                }
+                // The count stays 0, which marks the witness: no dirty state has its signature.
+                let index = collector.add(lifting, state, self.mode);
+                collector.occurrences[index as usize].count = 0;
+                Ok(false)
+            })?;
         }
         Ok(())
     }
 
     /// Fills `destinations`, and moves the clean states that are outnumbered in their block.
     fn split(&mut self) -> Result<()> {
-        let collectors: SmallVec<[&Collector; 8]> =
-            self.collectors.all().map(|collector| &*collector).collect();
+        let collectors = self.collectors.by_number();
+        self.destinations.resize_with(collectors.len(), Vec::new);
         for (collector, destinations) in collectors.iter().zip(&mut self.destinations) {
-            destinations.resize(collector.tallies.len(), STAY);
+            destinations.resize(collector.occurrences.len(), STAY);
         }
         let forms = self.forms.get_mut().unwrap_or_else(PoisonError::into_inner);
         let geometry = Geometry {
@@ -289,15 +312,21 @@ impl Refiner<'_> {
             mode: self.mode,
             strict: self.strict,
             undecided: &self.undecided,
+            context: self.context,
         };
         let shards = split_blocks(&collectors, &splitter);
+        // A cancelled splitter leaves parts undecided.
+        self.context.go_on()?;
+
         self.blocks
             .assign(&shards, &self.dirty, &mut self.destinations)
     }
 
+    /// Sends the dirty states to their destinations. `chunk` must be the one that they were signed with.
     fn move_dirty(&mut self, chunk: usize) -> Result<()> {
         let Blocks { of, moved, .. } = &mut self.blocks;
         let of = atomic_u32(bytemuck::cast_slice_mut(of));
+
         // A chunk's classes are overwritten with the states that moved, whose number it returns.
         let move_chunk = |((states, classes), &thread): ((&[StateId], &mut [u32]), &usize)| {
             let (destinations, mut count) = (&self.destinations[thread], 0);
@@ -315,6 +344,7 @@ impl Refiner<'_> {
             }
             count
         };
+
         let (dirty, classes) = (&self.dirty.list, &mut self.classes);
         let counts: Vec<usize> = match dirty.len() < 8 * CHUNK {
             true => dirty
@@ -330,9 +360,22 @@ impl Refiner<'_> {
                 .map(move_chunk)
                 .collect(),
         };
-        let mut chunks = classes.chunks(chunk).zip(counts);
-        chunks.try_for_each(|(states, count)| {
-            moved.extend_from_slice(bytemuck::cast_slice(&states[..count]))
-        })
+
+        for (states, count) in classes.chunks(chunk).zip(counts) {
+            moved.extend_from_slice(bytemuck::cast_slice(&states[..count]))?;
+        }
+        Ok(())
+    }
+}
+
+/// Dirty states lie scattered, so their rows are fetched early: first the offset of a far one, and
+/// then, when that has arrived, the words that it points to.
+#[inline]
+fn prefetch_ahead(lifting: Lifting<'_>, states: &[StateId], position: usize) {
+    if let Some([near, .., far]) = states.get(position + 4..position + 10) {
+        let rows = lifting.rows;
+        prefetch(rows.offsets, far.index());
+        prefetch(lifting.blocks, far.index());
+        prefetch(rows.words, rows.offsets[near.index()] as usize);
     }
 }

@@ -2,8 +2,8 @@
 
 use rayon::prelude::*;
 
-use super::collector::{Collector, Tally};
-use super::split::{Class, Splitter};
+use super::collector::{Collector, Occurrences};
+use super::split::{Origin, SignatureClass, Splitter};
 
 /// A block goes to a shard by its id modulo this.
 const RESIDUES: usize = 64;
@@ -17,15 +17,19 @@ const PARALLEL: usize = 64;
 pub(super) fn split_blocks<'a>(
     collectors: &[&'a Collector],
     splitter: &Splitter<'_>,
-) -> Vec<Vec<Class<'a>>> {
+) -> Vec<Vec<SignatureClass<'a>>> {
     let total: usize = collectors
         .iter()
-        .map(|collector| collector.tallies.len())
+        .map(|collector| collector.occurrences.len())
         .sum();
-    let count = (total / PARALLEL).clamp(1, RESIDUES.min(4 * collectors.len() - 3));
+
+    // Several shards for each thread even out the work, but a single thread needs only one.
+    let most = RESIDUES.min(4 * rayon::current_num_threads() - 3);
+    let count = (total / PARALLEL).clamp(1, most);
+
     let shard = |index: usize| {
-        let mut classes = gather(collectors, |tally| {
-            tally.block.index() % RESIDUES * count / RESIDUES == index
+        let mut classes = gather(collectors, |found| {
+            found.block.index() % RESIDUES * count / RESIDUES == index
         });
         classes.sort_unstable_by_key(|class| {
             u64::from(class.block.0.rotate_right(RESIDUES.ilog2())) << 32
@@ -47,43 +51,35 @@ pub(super) fn split_blocks<'a>(
     }
 }
 
-fn gather<'a>(collectors: &[&'a Collector], wanted: impl Fn(&Tally) -> bool) -> Vec<Class<'a>> {
+fn gather<'a>(
+    collectors: &[&'a Collector],
+    wanted: impl Fn(&Occurrences) -> bool,
+) -> Vec<SignatureClass<'a>> {
     let mut classes = Vec::new();
-    for (collector, thread) in collectors.iter().zip(0..) {
-        let tallies = collector
-            .tallies
-            .iter()
-            .zip(0..)
-            .filter(|(tally, _)| wanted(tally));
-        classes.extend(tallies.map(
-            |(
-                &Tally {
-                    block,
-                    first,
-                    count,
-                    invariant,
-                },
-                index,
-            )| {
-                let signature = collector.signatures.get(index);
-                Class {
-                    signature,
-                    invariant,
-                    block,
-                    first,
-                    count,
-                    part: first,
-                    origin: (thread, index),
-                }
-            },
-        ));
+    for collector in collectors {
+        for (found, index) in collector.occurrences.iter().zip(0..) {
+            if wanted(found) {
+                classes.push(SignatureClass {
+                    signature: collector.signatures.get(index),
+                    invariant: found.invariant,
+                    block: found.block,
+                    first: found.first,
+                    count: found.count,
+                    part: found.first,
+                    origin: Origin {
+                        collector: collector.number as u32,
+                        index,
+                    },
+                });
+            }
+        }
     }
     classes
 }
 
 /// The classes are sorted by their invariants.
-fn split_block(classes: &mut [Class<'_>], splitter: &Splitter<'_>) {
-    let alike = |a: &Class<'_>, b: &Class<'_>| a.invariant == b.invariant;
+fn split_block(classes: &mut [SignatureClass<'_>], splitter: &Splitter<'_>) {
+    let alike = |a: &SignatureClass<'_>, b: &SignatureClass<'_>| a.invariant == b.invariant;
     match classes.len() < 4 * PARALLEL {
         true => classes
             .chunk_by_mut(alike)

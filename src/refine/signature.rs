@@ -8,7 +8,7 @@ use std::sync::{PoisonError, RwLock};
 use crate::id::{BlockId, StateId, id_type};
 use crate::intern::{Map, Pool};
 use crate::model::{ActionId, BoundsId, Model, RawChoice, Rows};
-use crate::polytope::{FormId, Forms, Row};
+use crate::polytope::{FormId, Forms, LiftedRow};
 
 /// The most targets whose order among blocks fits in a word, at four bits each.
 const PACKED_TARGETS: usize = 16;
@@ -239,11 +239,11 @@ pub(super) fn is_plain(signature: &[u32]) -> bool {
 }
 
 /// The rows of a signature.
-pub(super) fn signature_rows(signature: &[u32]) -> impl Iterator<Item = (GroupId, Row<'_>)> {
-    fn row(group: u32, form: u32, blocks: &[u32]) -> (GroupId, Row<'_>) {
+pub(super) fn signature_rows(signature: &[u32]) -> impl Iterator<Item = (GroupId, LiftedRow<'_>)> {
+    fn row(group: u32, form: u32, blocks: &[u32]) -> (GroupId, LiftedRow<'_>) {
         (
             GroupId(group),
-            Row {
+            LiftedRow {
                 form: FormId(form),
                 blocks: bytemuck::cast_slice(blocks),
             },

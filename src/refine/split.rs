@@ -13,11 +13,12 @@ use smallvec::SmallVec;
 use super::signature::{GroupId, is_plain, signature_rows};
 use crate::id::{BlockId, StateId};
 use crate::mode::Mode;
-use crate::polytope::{Geometry, Row, Verdict, fingerprint};
+use crate::polytope::{Geometry, LiftedRow, Verdict, fingerprint};
+use crate::system::Context;
 
 /// The states of one block for which one thread found the same signature.
 #[derive(Clone, Copy)]
-pub(super) struct Class<'a> {
+pub(super) struct SignatureClass<'a> {
     pub signature: &'a [u32],
     /// Equal for equivalent signatures; see [`invariant`].
     pub invariant: u32,
@@ -26,8 +27,21 @@ pub(super) struct Class<'a> {
     pub count: u32,
     /// The least state of all equivalent classes, once the block is split. It names the part.
     pub part: StateId,
-    /// Which thread found the class, and its index there.
-    pub origin: (u32, u32),
+    pub origin: Origin,
+}
+
+impl SignatureClass<'_> {
+    /// Whether it stands for the clean states of its block, none of which it counts.
+    pub(super) fn is_witness(&self) -> bool {
+        self.count == 0
+    }
+}
+
+/// Which collector found a class, and the index of its signature there.
+#[derive(Clone, Copy)]
+pub(super) struct Origin {
+    pub collector: u32,
+    pub index: u32,
 }
 
 /// A cheap hash that equivalent signatures share. Equal hulls reach the same blocks; minimal rows
@@ -51,7 +65,7 @@ pub(super) fn invariant(signature: &[u32], mode: Mode, scratch: &mut Vec<u64>) -
 
 /// A signature's rows, ascending within each of its ascending groups.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct Grouped<'a>(SmallVec<[(GroupId, SmallVec<[Row<'a>; 6]>); 1]>);
+struct Grouped<'a>(SmallVec<[(GroupId, SmallVec<[LiftedRow<'a>; 6]>); 1]>);
 
 impl<'a> Grouped<'a> {
     fn new(signature: &'a [u32]) -> Self {
@@ -73,22 +87,28 @@ pub(super) struct Splitter<'a> {
     pub strict: bool,
     /// Set when a pair was undecided.
     pub undecided: &'a AtomicBool,
+    /// Once it is cancelled, geometry is skipped and the parts mean nothing.
+    pub context: &'a Context,
 }
 
 impl Splitter<'_> {
     /// Sets `part` in classes that have the same block and invariant, and reorders them.
-    pub(super) fn split(&self, classes: &mut [Class<'_>]) {
-        if classes.len() == 1 {
+    pub(super) fn split(&self, classes: &mut [SignatureClass<'_>]) {
+        if classes.len() == 1 || self.context.is_cancelled() {
             return;
         }
+
+        // Several threads may have found the same signature.
         classes.sort_unstable_by_key(|class| (class.signature, class.first));
-        let mut distinct: SmallVec<[&mut [Class<'_>]; 8]> = classes
+        let mut distinct: SmallVec<[&mut [SignatureClass<'_>]; 8]> = classes
             .chunk_by_mut(|a, b| a.signature == b.signature)
             .collect();
         distinct.iter_mut().for_each(|equal| join(&mut [equal]));
         if distinct.len() == 1 || distinct.iter().all(|equal| is_plain(equal[0].signature)) {
             return;
         }
+
+        // Minimal rows are a canonical form, so they go before the comparison of hulls in pairs.
         if self.mode == Mode::Cooperative {
             return self.split_by_hull(&mut distinct);
         }
@@ -106,6 +126,7 @@ impl Splitter<'_> {
         let mut grouped = Grouped::new(signature);
         for (_, rows) in &mut grouped.0 {
             *rows = (0..rows.len())
+                .take_while(|_| !self.context.is_cancelled())
                 .filter(|&i| self.geometry.is_minimal(rows, i))
                 .map(|i| rows[i])
                 .collect();
@@ -113,7 +134,7 @@ impl Splitter<'_> {
         grouped
     }
 
-    fn split_by_hull(&self, distinct: &mut [&mut [Class<'_>]]) {
+    fn split_by_hull(&self, distinct: &mut [&mut [SignatureClass<'_>]]) {
         let key = |signature| -> Vec<(GroupId, u64)> {
             Grouped::new(signature)
                 .0
@@ -131,6 +152,9 @@ impl Splitter<'_> {
                 );
                 let mut home = None;
                 for (part, other) in &parts {
+                    if self.context.is_cancelled() {
+                        return;
+                    }
                     match self.same_hulls(&rows, other) {
                         Verdict::No => continue,
                         Verdict::Yes => home = Some(*part),
@@ -167,7 +191,7 @@ impl Splitter<'_> {
 }
 
 /// Makes one part of runs of classes, each of which starts with its least state.
-fn join(runs: &mut [&mut [Class<'_>]]) {
+fn join(runs: &mut [&mut [SignatureClass<'_>]]) {
     let least = runs
         .iter()
         .map(|run| run[0].first)
@@ -180,19 +204,20 @@ fn join(runs: &mut [&mut [Class<'_>]]) {
 
 /// Calls `decide` on each set of two or more runs whose signatures have the same key.
 fn refine_by<'s, K: Ord + Send>(
-    runs: &mut [&mut [Class<'s>]],
+    runs: &mut [&mut [SignatureClass<'s>]],
     key: impl Fn(&'s [u32]) -> K + Sync,
-    decide: impl Fn(&mut [&mut [Class<'s>]]) + Sync,
+    decide: impl Fn(&mut [&mut [SignatureClass<'s>]]) + Sync,
 ) {
     /// Below this many signatures, a parallel loop costs more than it saves.
     const PARALLEL: usize = 64;
-    let keyed = |run: &[Class<'s>]| key(run[0].signature);
+    let keyed = |run: &[SignatureClass<'s>]| key(run[0].signature);
     let parallel = runs.len() >= PARALLEL;
     let keys: Vec<K> = match parallel {
         true => runs.par_iter().map(|run| keyed(run)).collect(),
         false => runs.iter().map(|run| keyed(run)).collect(),
     };
-    let mut pairs: Vec<(K, &mut [Class<'s>])> = keys
+
+    let mut pairs: Vec<(K, &mut [SignatureClass<'s>])> = keys
         .into_iter()
         .zip(runs.iter_mut().map(|run| &mut **run))
         .collect();
@@ -200,9 +225,10 @@ fn refine_by<'s, K: Ord + Send>(
     let sets = pairs
         .chunk_by_mut(|a, b| a.0 == b.0)
         .filter(|set| set.len() > 1);
-    let sets: Vec<Vec<&mut [Class<'s>]>> = sets
+    let sets: Vec<Vec<&mut [SignatureClass<'s>]>> = sets
         .map(|set| set.iter_mut().map(|pair| &mut *pair.1).collect())
         .collect();
+
     match parallel {
         true => sets.into_par_iter().for_each(|mut set| decide(&mut set)),
         false => sets.into_iter().for_each(|mut set| decide(&mut set)),

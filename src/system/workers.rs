@@ -1,37 +1,7 @@
-//! What the parallel loops share: state for each thread, atomic views of arrays, and prefetching.
+//! What the parallel loops share: locking, atomic views of arrays, and prefetching.
 
 use std::sync::atomic::{AtomicU32, AtomicU64};
 use std::sync::{Mutex, MutexGuard, PoisonError};
-
-/// Keeps neighbours in an array off each other's cache lines.
-#[repr(align(128))]
-struct Padded<T>(Mutex<T>);
-
-/// One value for each thread of the current pool.
-pub(crate) struct PerThread<T>(Vec<Padded<T>>);
-
-impl<T> PerThread<T> {
-    pub(crate) fn new(mut make: impl FnMut() -> T) -> Self {
-        Self(
-            (0..rayon::current_num_threads())
-                .map(|_| Padded(Mutex::new(make())))
-                .collect(),
-        )
-    }
-
-    /// This thread's index and value. Start no parallel loop while holding it: the thread could
-    /// steal a task that wants it too.
-    pub(crate) fn mine(&self) -> (usize, MutexGuard<'_, T>) {
-        let index = rayon::current_thread_index().unwrap_or(0);
-        (index, lock(&self.0[index].0))
-    }
-
-    pub(crate) fn all(&mut self) -> impl Iterator<Item = &mut T> {
-        self.0
-            .iter_mut()
-            .map(|padded| padded.0.get_mut().unwrap_or_else(PoisonError::into_inner))
-    }
-}
 
 /// A panic elsewhere is already on its way up, so poisoning adds nothing.
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
