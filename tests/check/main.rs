@@ -7,7 +7,8 @@ mod oracle;
 mod policies;
 mod random;
 mod stored;
-mod tiny;
+#[path = "../strategies/mod.rs"]
+mod strategies;
 mod values;
 
 use std::path::{Path, PathBuf};
@@ -15,6 +16,8 @@ use std::process::Command;
 
 use imdpmin::pctl::{Answer, CheckOptions, Properties, check};
 use imdpmin::{Context, LoadOptions, Resources, Result, Source};
+
+use strategies::tiny;
 
 fn context() -> Context {
     let mut resources = Resources::default();

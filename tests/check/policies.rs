@@ -2,26 +2,29 @@
 
 use std::fs;
 
-use fastrand::Rng;
+use proptest::collection::vec;
+use proptest::sample::select;
 
 use crate::oracle::{self, AIMS, Exact, Query};
-use crate::tiny::Tiny;
+use crate::strategies::for_all;
+use crate::tiny::tiny_with_twins;
 use crate::{column, imdpmin, scratch};
 
 #[test]
 fn a_carried_back_policy_attains_the_value_in_every_state() {
     let folder = scratch(&[]);
     let (policy_file, values_file) = (folder.path().join("p.csv"), folder.path().join("v.csv"));
-    for seed in 0..30 {
-        let mut random = Rng::with_seed(3000 + seed);
-        let tiny = Tiny::random(&mut random, 2).with_twins(&mut random);
+    let cases = Query::UNBOUNDED
+        .map(|query| AIMS.map(|aims| (query, aims)))
+        .concat();
+    let modes = vec(
+        select(&["", "", "--mode both", "--no-reduce"][..]),
+        cases.len(),
+    );
+    for_all(30, (tiny_with_twins(2), modes), |(tiny, modes)| {
         fs::write(folder.path().join("m.prism"), tiny.prism()).unwrap();
-        for (query, aims) in Query::UNBOUNDED
-            .into_iter()
-            .flat_map(|query| AIMS.map(|aims| (query, aims)))
-        {
+        for (&(query, aims), mode) in cases.iter().zip(modes) {
             let property = query.text(&format!("{}=?", aims.concat()));
-            let mode = ["", "", "--mode both", "--no-reduce"][random.usize(..4)];
             let line = format!(
                 "check m.prism --engine sparse --prop '{property}' {mode} --policy p.csv --values v.csv"
             );
@@ -46,13 +49,10 @@ fn a_carried_back_policy_attains_the_value_in_every_state() {
                 );
                 let within = value.lies_within(bounds)
                     || (value == Exact::Infinite && bounds.0 == f64::INFINITY);
-                assert!(
-                    within,
-                    "seed {seed}, {line}: s={s} gets {value:?}, not {bounds:?}"
-                );
+                assert!(within, "{line}: s={s} gets {value:?}, not {bounds:?}");
             }
         }
-    }
+    });
 }
 
 #[test]

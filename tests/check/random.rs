@@ -1,11 +1,11 @@
 //! Seeded property tests against brute force, and of models against their quotients.
 
-use fastrand::Rng;
 use imdpmin::pctl::{Answer, CheckOptions, Semantics, Verdict};
 use imdpmin::{Mode, ReduceOptions, Source, reduce};
 
 use crate::oracle::{self, AIMS, Exact, Query};
-use crate::tiny::Tiny;
+use crate::strategies::for_all;
+use crate::tiny::{tiny, tiny_with_twins};
 use crate::{answers, context, parse, unreduced};
 
 fn cases() -> impl Iterator<Item = (Query, [&'static str; 2])> + Clone {
@@ -20,8 +20,7 @@ fn all_queries() -> String {
 
 #[test]
 fn the_exact_value_lies_within_closed_bounds() {
-    for seed in 0..250 {
-        let tiny = Tiny::random(&mut Rng::with_seed(seed), 3);
+    for_all(250, tiny(3), |tiny| {
         let found = answers(
             &parse(&tiny.prism().replace("init true", "init s=4")),
             &all_queries(),
@@ -29,7 +28,7 @@ fn the_exact_value_lies_within_closed_bounds() {
         );
         for ((query, aims), answer) in cases().zip(found) {
             let (answer, exact) = (answer.unwrap(), oracle::values(&tiny, query, aims)[4]);
-            let case = format!("seed {seed}, {query:?} {aims:?}: {answer:?}, not {exact:?}");
+            let case = format!("{query:?} {aims:?}: {answer:?}, not {exact:?}");
             let (lower, upper) = answer.bounds.unwrap();
             assert!(exact.lies_within((lower, upper)), "{case}");
             assert!(
@@ -45,7 +44,7 @@ fn the_exact_value_lies_within_closed_bounds() {
                 assert!(lower == upper, "{case}");
             }
         }
-    }
+    });
 }
 
 #[test]
@@ -57,8 +56,7 @@ fn a_threshold_at_the_value_itself_is_decided_under_each_semantics() {
         Semantics::Controller,
         Semantics::Exists,
     ];
-    for seed in 0..40 {
-        let tiny = Tiny::random(&mut Rng::with_seed(1000 + seed), 3);
+    for_all(40, tiny(3), |tiny| {
         let source = parse(&tiny.prism().replace("init true", "init s=4"));
         for (index, semantics) in readings.into_iter().enumerate() {
             let (mut text, mut expected) = (String::new(), Vec::new());
@@ -79,9 +77,9 @@ fn a_threshold_at_the_value_itself_is_decided_under_each_semantics() {
                 .into_iter()
                 .map(|a| a.unwrap().verdict)
                 .collect();
-            assert_eq!(found, expected, "seed {seed}, {semantics}:\n{text}");
+            assert_eq!(found, expected, "{semantics}:\n{text}");
         }
-    }
+    });
 }
 
 fn agree(a: &Answer, b: &Answer) -> bool {
@@ -103,9 +101,7 @@ fn a_quotient_keeps_what_its_mode_preserves_and_refuses_the_rest() {
     });
     let queries = all_queries() + &nested.concat();
     let (mut merged, mut checked) = (0, 0);
-    for seed in 0..120 {
-        let mut random = Rng::with_seed(2000 + seed);
-        let tiny = Tiny::random(&mut random, 5).with_twins(&mut random);
+    for_all(120, tiny_with_twins(5), |tiny| {
         let source = Source::from(tiny.model(&context));
         let original = answers(&source, &queries, &unreduced());
         for mode in [Mode::Cooperative, Mode::Competitive, Mode::Both] {
@@ -117,10 +113,7 @@ fn a_quotient_keeps_what_its_mode_preserves_and_refuses_the_rest() {
             for ((found, original), aims) in found.iter().zip(&original).zip(AIMS.iter().cycle()) {
                 if mode == Mode::Both || (mode == Mode::Cooperative) == (aims[0] == aims[1]) {
                     let same = agree(found.as_ref().unwrap(), original.as_ref().unwrap());
-                    assert!(
-                        same,
-                        "seed {seed}, {mode}, {aims:?}: {found:?}, not {original:?}"
-                    );
+                    assert!(same, "{mode}, {aims:?}: {found:?}, not {original:?}");
                     checked += 1;
                 } else {
                     assert!(
@@ -133,6 +126,6 @@ fn a_quotient_keeps_what_its_mode_preserves_and_refuses_the_rest() {
                 }
             }
         }
-    }
+    });
     assert!(merged > 300 && checked > 5000, "{merged} {checked}");
 }

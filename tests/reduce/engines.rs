@@ -1,179 +1,21 @@
 //! The two engines against each other, on random programs of several modules.
 
-use std::fmt::Write;
-
-use fastrand::Rng;
 use imdpmin::{Engine, LoadOptions, Mode, Source, reduce};
+use proptest::bool::weighted;
+use proptest::sample::select;
 
+use crate::strategies::{for_all, programs::program};
 use crate::support::{CONTEXT, ENGINES, MODES, dump, in_checkout, options, parse};
-
-/// Writes programs over `g`, and `xN` and `bN` in each module `N`.
-struct Writer {
-    random: Rng,
-    modules: usize,
-    intervals: bool,
-    /// Whether updates, weights and conditions may be in error in some states.
-    reckless: bool,
-}
-
-impl Writer {
-    fn pick<'a>(&mut self, items: &[&'a str]) -> &'a str {
-        items[self.random.usize(..items.len())]
-    }
-
-    fn module(&mut self, own: usize) -> usize {
-        if self.random.u8(..4) == 0 {
-            self.random.usize(..self.modules)
-        } else {
-            own
-        }
-    }
-
-    fn number(&mut self, own: usize) -> String {
-        let (x, y) = (self.module(own), self.module(own));
-        match self.random.u8(..9) {
-            0 => "g".to_owned(),
-            1 => format!("(b{x} ? x{y} : 1)"),
-            2 => format!("mod(x{x} + x{y}, 3)"),
-            3 if self.reckless => format!("floor(2 / x{x})"),
-            4 | 5 => self.random.u8(..3).to_string(),
-            _ => format!("x{x}"),
-        }
-    }
-
-    fn condition(&mut self, own: usize) -> String {
-        match self.random.u8(..9) {
-            0 => "true".to_owned(),
-            1 => format!("{}b{}", self.pick(&["", "!"]), self.module(own)),
-            2 | 3 => format!(
-                "({} {} {})",
-                self.condition(own),
-                self.pick(&["&", "|", "=>", "<=>"]),
-                self.condition(own)
-            ),
-            _ => format!(
-                "x{} {} {}",
-                self.module(own),
-                self.pick(&["<", "<=", "=", "!=", ">="]),
-                self.number(own)
-            ),
-        }
-    }
-
-    fn update(&mut self, own: usize, may_write_global: bool) -> String {
-        let mut parts = Vec::new();
-        match self.random.u8(..6) {
-            0 => {}
-            1 if self.reckless => parts.push(format!("(x{own}'=x{own}+1)")),
-            1 | 2 => parts.push(format!("(x{own}'=min(x{own}+1, 2))")),
-            _ => parts.push(format!("(x{own}'={})", self.number(own))),
-        }
-        if self.random.u8(..3) == 0 {
-            parts.push(format!("(b{own}'={})", self.condition(own)));
-        }
-        if may_write_global && self.random.u8(..4) == 0 {
-            parts.push("(g'=1-g)".to_owned());
-        }
-        if parts.is_empty() {
-            "true".to_owned()
-        } else {
-            parts.join("&")
-        }
-    }
-
-    fn command(&mut self, own: usize) -> String {
-        let action = self.pick(&["", "", "a", "b"]);
-        let weights = match self.random.u8(..if self.intervals { 10 } else { 6 }) {
-            0 | 1 => "1",
-            2 => "0.5 0.5",
-            3 => "0.333333 0.333333 0.333333",
-            4 if self.reckless => "X/2 0.5",
-            4 | 5 => "X/2 1-X/2",
-            6 => "[0.1,0.4] [0.5,1.2]",
-            7 => "[0,X/4] [0.5,1]",
-            8 => "[1,1] [0,0.5]",
-            _ => "[0.2,0.5] [0.1,0.3] [0.3,0.6]",
-        };
-        let weights = weights.replace('X', &format!("x{}", self.module(own)));
-        let branches: Vec<String> = weights
-            .split(' ')
-            .map(|weight| format!("{weight}:{}", self.update(own, action.is_empty())))
-            .collect();
-        format!(
-            "  [{action}] {} -> {};\n",
-            self.condition(own),
-            branches.join(" + ")
-        )
-    }
-
-    fn program(&mut self) -> String {
-        let mut text = format!(
-            "{}\nglobal g : [0..1];\n",
-            self.pick(&["mdp", "mdp", "dtmc"])
-        );
-        for own in 0..self.modules {
-            // A copy reads the original wherever the original reads the copy.
-            if own > 0 && self.random.bool() && !text.contains("= m0") {
-                writeln!(
-                    text,
-                    "module m{own} = m0[x0=x{own}, b0=b{own}, x{own}=x0, b{own}=b0] endmodule"
-                )
-                .unwrap();
-                continue;
-            }
-            let high = self.pick(&["2", "2", "2", "5000"]);
-            let high = if self.reckless { "2" } else { high };
-            writeln!(
-                text,
-                "module m{own}\n  x{own} : [0..{high}];\n  b{own} : bool;"
-            )
-            .unwrap();
-            text.extend((0..self.random.usize(2..6)).map(|_| self.command(own)));
-            text += "endmodule\n";
-        }
-        if self.random.u8(..3) == 0 {
-            let bounded: String = (0..self.modules)
-                .map(|own| format!("x{own}<3 & "))
-                .collect();
-            writeln!(text, "init {bounded}({} | x0=0) endinit", self.condition(0)).unwrap();
-        }
-        writeln!(text, "label \"l\" = {};", self.condition(0)).unwrap();
-        if self.random.bool() {
-            let action = if text.contains("[a]") { "a" } else { "" };
-            let items = [
-                self.condition(0),
-                self.number(0),
-                self.condition(1),
-                self.number(1),
-            ];
-            writeln!(
-                text,
-                "rewards \"r\" {} : {}/2; [{action}] {} : {}; endrewards",
-                items[0], items[1], items[2], items[3]
-            )
-            .unwrap();
-        }
-        text
-    }
-}
 
 #[test]
 fn both_engines_give_the_same_partition_quotient_counts_and_errors() {
     let (mut merging, mut refused) = (0, 0);
-    for seed in 0..400 {
-        let mut random = Rng::with_seed(seed);
-        let (modules, intervals, reckless) = (random.usize(2..=3), random.bool(), seed % 5 == 0);
-        let text = Writer {
-            random: random.fork(),
-            modules,
-            intervals,
-            reckless,
-        }
-        .program();
+    let cases = (program(), weighted(0.5), select(&MODES[..]), weighted(0.25));
+    for_all(400, cases, |(program, widen, mode, keep_actions)| {
+        let text = program.to_string();
         let mut load = LoadOptions::default();
-        load.widen = (!intervals && random.bool()).then(|| "0.1".parse().unwrap());
+        load.widen = (!program.intervals && widen).then(|| "0.1".parse().unwrap());
         let source = Source::parse(&text, &load, &CONTEXT).unwrap();
-        let (mode, keep_actions) = (MODES[random.usize(..3)], random.u8(..4) == 0);
         let results = ENGINES.map(|engine| {
             let mut options = options(mode, engine);
             options.keep_actions = keep_actions;
@@ -181,7 +23,7 @@ fn both_engines_give_the_same_partition_quotient_counts_and_errors() {
         });
         let [sparse, symbolic] = match results {
             [Ok(sparse), Ok(symbolic)] => [sparse, symbolic],
-            [Err(sparse), Err(symbolic)] if reckless => {
+            [Err(sparse), Err(symbolic)] if program.reckless => {
                 // With several faults in a program, each engine may meet another one first.
                 for error in [sparse, symbolic] {
                     assert!(
@@ -191,25 +33,14 @@ fn both_engines_give_the_same_partition_quotient_counts_and_errors() {
                     );
                 }
                 refused += 1;
-                continue;
+                return;
             }
-            results => panic!("seed {seed}\n{text}{:?}", results.map(Result::err)),
+            results => panic!("{text}{:?}", results.map(Result::err)),
         };
-        assert_eq!(
-            sparse.report.input, symbolic.report.input,
-            "seed {seed}\n{text}"
-        );
-        assert_eq!(
-            dump(&sparse.quotient),
-            dump(&symbolic.quotient),
-            "seed {seed}\n{text}"
-        );
+        assert_eq!(sparse.report.input, symbolic.report.input, "{text}");
+        assert_eq!(dump(&sparse.quotient), dump(&symbolic.quotient), "{text}");
         let repairs = |report| serde_json::to_value(report).unwrap()["repairs"].take();
-        assert_eq!(
-            repairs(&sparse.report),
-            repairs(&symbolic.report),
-            "seed {seed}\n{text}"
-        );
+        assert_eq!(repairs(&sparse.report), repairs(&symbolic.report), "{text}");
         let model = source.build(&CONTEXT).unwrap();
         for state in model.states() {
             let show = |(name, value): (&str, i64)| match name.starts_with('b') {
@@ -225,12 +56,12 @@ fn both_engines_give_the_same_partition_quotient_counts_and_errors() {
                 assert_eq!(
                     reduction.partition.lookup(&valuation).ok(),
                     sparse.partition.block(state),
-                    "seed {seed}\n{text}"
+                    "{text}"
                 );
             }
         }
         merging += usize::from((4..model.state_count()).contains(&sparse.quotient.state_count()));
-    }
+    });
     assert!(
         merging > 100 && refused > 20,
         "the programs are too tame: {merging} merge, {refused} fail"

@@ -13,4 +13,6 @@ mod reference;
 mod resources;
 mod restart;
 mod stored;
+#[path = "../strategies/mod.rs"]
+mod strategies;
 mod support;

@@ -6,26 +6,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use imdpmin::{Mode, Model, Number, StateId};
 use num_traits::{One, Signed, Zero};
 
+pub use crate::strategies::listed::{Choice, Q, State};
 use crate::support::normalised;
 
-pub type Q = num_rational::Ratio<i128>;
 type Point = Vec<Q>;
 /// A polytope, as its corners.
 type Polytope = BTreeSet<Point>;
-
-#[derive(Clone, Debug)]
-pub struct Choice {
-    pub action: String,
-    pub reward: Q,
-    pub row: Vec<(usize, Q, Q)>,
-}
-
-#[derive(Clone, Debug, Default)]
-pub struct State {
-    pub labels: Vec<String>,
-    pub reward: Q,
-    pub choices: Vec<Choice>,
-}
 
 fn exact(number: &Number) -> Q {
     let text = number.to_string();
