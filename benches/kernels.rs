@@ -37,6 +37,18 @@ fn main() -> imdpmin::Result<()> {
         )
         .map(drop)
     });
+    let (arrays, mut drn) = (model.to_arrays::<f64>(context)?, Vec::new());
+    model.write_to(&mut drn, imdpmin::Format::Drn, context)?;
+    let plain = &LoadOptions::default();
+    time("memory/from arrays", &|| {
+        Source::from_arrays(&arrays, plain, context).map(drop)
+    });
+    time("memory/to arrays", &|| {
+        model.to_arrays::<f64>(context).map(drop)
+    });
+    time("memory/from drn", &|| {
+        Source::read(&drn[..], imdpmin::Format::Drn, plain, context).map(drop)
+    });
     time("sparse/explore", &|| program.build(context).map(drop));
     time("sparse/refine", &|| {
         reduce(&listed, &options(Engine::Sparse, Mode::Both, true), context).map(drop)

@@ -1,6 +1,10 @@
 //! Gives each distinct slice a dense index. The hash only finds candidates; slices are compared whole.
+//!
+//! The hash is `foldhash`. In CPU time for interning, a hand-written multiply-and-fold hasher took
+//! 1.0 to 1.15 times as long on slices of up to 6 words, and 1.25 to 1.35 times on 6 to 26 words.
+//! `rustc-hash` took 0.85 to 1.2 times as long.
 
-use std::hash::{Hash, Hasher};
+use std::hash::{BuildHasher, Hash, Hasher};
 
 use foldhash::fast::FixedState;
 use hashbrown::HashTable;
@@ -46,39 +50,10 @@ pub(crate) fn fold(a: u64, b: u64) -> u64 {
     product as u64 ^ (product >> 64) as u64
 }
 
-/// Most slices are a few words, for which a general hasher's dispatch on length is the main cost.
-struct WordHasher(u64);
-
-impl Hasher for WordHasher {
-    #[inline]
-    fn write(&mut self, bytes: &[u8]) {
-        let (words, rest) = bytes.as_chunks::<8>();
-        words
-            .iter()
-            .for_each(|&word| self.write_u64(u64::from_le_bytes(word)));
-        self.write_u64(match rest.first_chunk() {
-            Some(&half) if rest.len() == 4 => u32::from_le_bytes(half).into(),
-            _ => rest
-                .iter()
-                .fold(0, |word, &byte| word << 8 | u64::from(byte)),
-        });
-    }
-
-    #[inline]
-    fn write_u64(&mut self, word: u64) {
-        self.0 = fold(self.0 ^ word, 0x9E37_79B9_7F4A_7C15);
-    }
-
-    #[inline]
-    fn finish(&self) -> u64 {
-        self.0
-    }
-}
-
 impl<T: Copy + Eq + Hash> Interner<T> {
     #[inline]
     fn hash(slice: &[T]) -> u32 {
-        let mut hasher = WordHasher(0x243F_6A88_85A3_08D3 + slice.len() as u64);
+        let mut hasher = FixedState::with_seed(slice.len() as u64).build_hasher();
         T::hash_slice(slice, &mut hasher);
         hasher.finish() as u32
     }

@@ -246,6 +246,7 @@ impl<'a> Assembler<'a> {
             self.store.push_choice(pattern, &[state])?;
         }
         if self.store.state_count().is_multiple_of(1 << 12) {
+            self.context.go_on()?;
             self.context
                 .progress("reading", self.store.state_count(), "states");
         }
@@ -257,8 +258,7 @@ impl<'a> Assembler<'a> {
     }
 
     /// There must be a state, and every target must be one.
-    pub(super) fn finish(mut self, mut header: Header, input: &Input) -> (Model, Repairs) {
-        let name = input.name();
+    pub(super) fn finish(mut self, mut header: Header, name: &str) -> (Model, Repairs) {
         if let Some(first) = self.deadlocks.iter().min() {
             let which = match self.deadlocks.len() {
                 1 => format!("state {first} has no transitions and gets"),

@@ -23,6 +23,7 @@ pub(crate) fn preflight(
         OutputFile::probe(path)?;
     }
     let lone = format == Format::Tra && !tra::probe_siblings(header, path)?;
+
     let mut lost = Vec::new();
     if format == Format::Bmdp || lone {
         let kept = super::bmdp::target_label(header).filter(|_| !lone);
@@ -45,6 +46,7 @@ pub(crate) fn preflight(
             mode.queries()
         ));
     }
+
     if format == Format::Tra && !lone && header.quotient.is_some() {
         if !header.layout.variables().is_empty() {
             context
@@ -100,13 +102,15 @@ pub(super) fn no_combined_output() -> Error {
     Error::input("pexp is an input format only").help("PRISM loads .umb and .tra files")
 }
 
+pub(super) fn no_streamed_store() -> Error {
+    Error::input("an .ims store must be a plain file, not a stream or a compressed one")
+        .help("use drn to pipe or compress a model exactly")
+}
+
 /// A store is mapped into memory as it lies.
 pub(super) fn check_mappable(path: &Path) -> Result<()> {
     if is_standard_stream(path) || Compression::split(path).1 != Compression::None {
-        return Err(Error::input(
-            "an .ims store must be a plain file, not a stream or a compressed one",
-        )
-        .help("use drn to pipe or compress a model exactly"));
+        return Err(no_streamed_store());
     }
     Ok(())
 }

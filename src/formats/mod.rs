@@ -20,13 +20,14 @@ mod umb;
 mod valuations;
 
 use std::borrow::Cow;
+use std::io::Write;
 use std::path::Path;
 
 pub use arrays::{ArrayNumber, ModelArrays, RewardArrays};
 pub use format::Format;
 pub(crate) use io::is_standard_stream;
-pub(crate) use io::read_source;
-use io::{Compression, Input, Staged};
+use io::{Compression, Sink, Staged};
+pub(crate) use io::{Input, read_source, read_source_from};
 pub(crate) use losses::preflight;
 pub(crate) use tra::input_file;
 
@@ -42,23 +43,46 @@ pub(crate) fn read(
     leniency: &Leniency,
     context: &Context,
 ) -> Result<(Model, Repairs)> {
-    let read = match format {
-        Format::Drn => drn::read,
-        Format::Umb => umb::read,
-        Format::Bmdp => bmdp::read,
-        Format::Pexp => tra::read_combined,
-        Format::Tra => return tra::read(path, leniency, context),
+    match format {
+        Format::Tra => tra::read(path, leniency, context),
         Format::Store => {
             losses::check_mappable(path)?;
-            return Ok((
-                context.install(|| Model::open_store(path))?,
-                Repairs::default(),
-            ));
+            let model = context.install(|| Model::open_store(path))?;
+            Ok((model, Repairs::default()))
         }
-        Format::Dot => return Err(Error::input("dot is an output format only")),
-        Format::Prism => return Err(Error::input("a PRISM source does not list its states")),
-    };
-    read(&Input::open(path, context)?, leniency, context)
+        _ => reader(format)?(&Input::open(path, context)?, leniency, context),
+    }
+}
+
+type Reader = fn(&Input, &Leniency, &Context) -> Result<(Model, Repairs)>;
+type Writer = fn(&Model, Sink<'_>, &Context) -> std::io::Result<()>;
+
+/// What reads `format` from a single stream.
+pub(crate) fn reader(format: Format) -> Result<Reader> {
+    match format {
+        Format::Drn => Ok(drn::read),
+        Format::Umb => Ok(umb::read),
+        Format::Bmdp => Ok(bmdp::read),
+        Format::Pexp => Ok(tra::read_combined),
+        Format::Tra => Ok(tra::read_transitions),
+        Format::Store => Err(losses::no_streamed_store()),
+        Format::Dot => Err(Error::input("dot is an output format only")),
+        Format::Prism => Err(Error::input("a PRISM source does not list its states")),
+    }
+}
+
+/// What writes `format` to a single stream.
+fn writer(format: Format) -> Result<Writer> {
+    match format {
+        Format::Drn => Ok(drn::write),
+        Format::Umb => Ok(umb::write),
+        Format::Bmdp => Ok(bmdp::write),
+        Format::Dot => Ok(dot::write),
+        Format::Tra => Ok(tra::write_transitions),
+        Format::Store => Err(losses::no_streamed_store()),
+        Format::Prism => Err(losses::no_source_output()),
+        Format::Pexp => Err(losses::no_combined_output()),
+    }
 }
 
 impl Model {
@@ -74,15 +98,38 @@ impl Model {
     ) -> Result<()> {
         let path = path.as_ref();
         let format = format.map_or_else(|| Format::of_output(path), Ok)?;
-        preflight(
-            self.header(),
-            self.has_actions(),
-            self.has_several_initial_states(),
-            path,
-            format,
-            context,
-        )?;
+        self.preflight(path, format, context)?;
         self.write_after_preflight(path, format, context)
+    }
+
+    /// Writes the model to a stream, such as a `Vec<u8>`.
+    /// [`Source::read`](crate::Source::read) has an example.
+    ///
+    /// [`Format::Tra`] gives the transitions alone, and [`Format::Store`] needs a file. What the
+    /// format cannot hold gets a warning.
+    pub fn write_to(
+        &self,
+        mut out: impl Write + Send,
+        format: Format,
+        context: &Context,
+    ) -> Result<()> {
+        // Any stream holds what standard output does.
+        self.preflight(Path::new("-"), format, context)?;
+        let (write, model) = (writer(format)?, self.adapted_to(format, context)?);
+        context.install(|| io::write_stream(&mut out, |out| write(&model, out, context)))
+    }
+
+    fn preflight(&self, path: &Path, format: Format, context: &Context) -> Result<()> {
+        let (actions, several) = (self.has_actions(), self.has_several_initial_states());
+        preflight(self.header(), actions, several, path, format, context)
+    }
+
+    fn adapted_to(&self, format: Format, context: &Context) -> Result<Cow<'_, Self>> {
+        context.go_on()?;
+        match format {
+            Format::Tra | Format::Umb => rewards::for_prism(self, context),
+            _ => Ok(Cow::Borrowed(self)),
+        }
     }
 
     /// For a caller that ran [`preflight`] before its long work.
@@ -92,20 +139,12 @@ impl Model {
         format: Format,
         context: &Context,
     ) -> Result<()> {
-        let model = match format {
-            Format::Tra | Format::Umb => rewards::for_prism(self, context)?,
-            _ => Cow::Borrowed(self),
-        };
+        let model = self.adapted_to(format, context)?;
         let write = match format {
             Format::Drn if Compression::split(path).1 != Compression::None => drn::write_archive,
-            Format::Drn => drn::write,
-            Format::Umb => umb::write,
-            Format::Bmdp => bmdp::write,
-            Format::Dot => dot::write,
             Format::Tra => return context.install(|| tra::write(&model, path, context)),
             Format::Store => return context.install(|| self.write_store(path)),
-            Format::Prism => return Err(losses::no_source_output()),
-            Format::Pexp => return Err(losses::no_combined_output()),
+            _ => writer(format)?,
         };
         context.install(|| Staged::write(path, |out| write(&model, out, context))?.commit())
     }

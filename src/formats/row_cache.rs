@@ -44,13 +44,13 @@ pub(super) struct RowCache {
 }
 
 /// A choice with its targets ascending, and the pieces that were rendered for it.
-pub(super) struct Row<'a> {
+pub(super) struct RenderedRow<'a> {
     pub targets: &'a [StateId],
     pieces: &'a Pieces,
     first: usize,
 }
 
-impl<'a> Row<'a> {
+impl<'a> RenderedRow<'a> {
     #[inline]
     pub(super) fn piece(&self, index: usize) -> &'a [u8] {
         self.pieces.get(self.first + index)
@@ -65,7 +65,7 @@ impl RowCache {
         model: &Model,
         choice: RawChoice<'a>,
         render: impl FnOnce(&Bounds, &mut Pieces),
-    ) -> Row<'a> {
+    ) -> RenderedRow<'a> {
         const BYTES: usize = 4 << 20;
         self.key.clear();
         self.key.push(choice.id.0);
@@ -93,7 +93,7 @@ impl RowCache {
             render(&bounds, &mut self.pieces);
             self.firsts.insert(&self.key, first)
         });
-        Row {
+        RenderedRow {
             targets,
             pieces: &self.pieces,
             first,

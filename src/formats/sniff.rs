@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::Format;
 use super::io::{Compression, Cursor, Input, is_standard_stream};
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::system::Context;
 
 /// The words by which a PRISM source declares a model in discrete time.
@@ -42,7 +42,7 @@ impl Format {
         }
         match sniff(&input) {
             Ok(Some(format)) => Ok(format),
-            Err(error) if error.kind() == crate::ErrorKind::Resource => Err(error),
+            Err(error) if error.kind() != ErrorKind::Input => Err(error),
             _ => Err(unknown),
         }
     }

@@ -1,6 +1,8 @@
 //! Builds a model in code, with every invariant checked.
 
-use super::{Header, LabelId, Model, RewardsId, StoreWriter, Tables, Tag};
+use super::{
+    Header, LabelId, Layout, Model, ModelKind, RewardsId, StoreWriter, Tables, Tag, Variable,
+};
 use crate::error::{Error, Result};
 use crate::id::StateId;
 use crate::intern::Pool;
@@ -8,8 +10,28 @@ use crate::number::{Bounds, Interval, Number};
 use crate::system::Context;
 
 /// Collects the states and choices of an interval MDP in any order.
+///
+/// A chain with a variable:
+///
+/// ```
+/// use imdpmin::{Context, ModelBuilder, Resources, StateId, Variable};
+///
+/// let mut builder = ModelBuilder::new();
+/// builder.chain().variable(Variable::integer("sent", 0..=1));
+/// builder.state(StateId(0)).value("sent", 0).choice().to(StateId(1), "1".parse()?);
+/// builder.state(StateId(1)).value("sent", 1);
+///
+/// let model = builder.build(&Context::new(&Resources::default())?)?;
+/// assert_eq!(model.type_name(), "DTMC");
+/// assert!(model.valuation(StateId(1)).eq([("sent", 1)]));
+/// # Ok::<(), imdpmin::Error>(())
+/// ```
+///
+/// For millions of transitions, [`ModelArrays`](crate::ModelArrays) is leaner.
 #[derive(Clone, Debug, Default)]
 pub struct ModelBuilder {
+    kind: ModelKind,
+    variables: Vec<Variable>,
     states: Vec<StateBuilder>,
 }
 
@@ -19,6 +41,7 @@ pub struct StateBuilder {
     initial: bool,
     labels: Vec<String>,
     rewards: Vec<(String, Number)>,
+    values: Vec<(String, i64)>,
     choices: Vec<ChoiceBuilder>,
 }
 
@@ -37,6 +60,18 @@ impl ModelBuilder {
         Self::default()
     }
 
+    /// Makes the model a Markov chain, in which no state may have several choices.
+    pub fn chain(&mut self) -> &mut Self {
+        self.kind = ModelKind::Dtmc;
+        self
+    }
+
+    /// Declares a variable, to which every state must give a [value](StateBuilder::value).
+    pub fn variable(&mut self, variable: Variable) -> &mut Self {
+        self.variables.push(variable);
+        self
+    }
+
     /// The state `id`. It and all lower states are created if they are new.
     pub fn state(&mut self, id: StateId) -> &mut StateBuilder {
         if id.index() >= self.states.len() {
@@ -52,10 +87,21 @@ impl ModelBuilder {
         if self.states.is_empty() {
             return Err(Error::input("a model needs at least one state"));
         }
+        let layout = Layout::checked(self.variables.clone())?;
         let mut writer = StoreWriter::new(context)?;
         let (mut labels, mut structures) = (Pool::default(), Pool::default());
         let any_initial = self.states.iter().any(|state| state.initial);
+
         for (index, state) in self.states.iter().enumerate() {
+            context.go_on()?;
+            let refuse = |problem: String| Error::input(format!("state {index}: {problem}"));
+            if self.kind == ModelKind::Dtmc && state.choices.len() > 1 {
+                return Err(refuse(ModelKind::several_choices(state.choices.len())));
+            }
+            writer
+                .valuations
+                .extend_from_slice(&state.packed(&layout).map_err(refuse)?)?;
+
             for (position, choice) in state.choices.iter().enumerate() {
                 let bounds = choice.bounds(self.states.len()).map_err(|problem| {
                     Error::input(format!("state {index}, choice {position}: {problem}"))
@@ -67,6 +113,7 @@ impl ModelBuilder {
             if state.choices.is_empty() {
                 writer.push_self_loop()?;
             }
+
             let tag = Tag {
                 initial: state.initial || (index == 0 && !any_initial),
                 labels: state
@@ -79,17 +126,22 @@ impl ModelBuilder {
             let tag = writer.tables.add_tag(tag);
             writer.end_state(tag)?;
         }
-        let mut intervals = self
-            .states
-            .iter()
-            .flat_map(|s| &s.choices)
-            .flat_map(|c| &c.intervals);
+
         Ok(writer.finish(Header {
-            intervals: intervals.any(|interval| interval.lo != interval.hi),
+            kind: self.kind,
+            intervals: self.has_intervals(),
             labels: labels.into_values(),
             rewards: structures.into_values(),
-            ..Header::default()
+            layout,
+            quotient: None,
         }))
+    }
+
+    fn has_intervals(&self) -> bool {
+        let choices = self.states.iter().flat_map(|state| &state.choices);
+        choices
+            .flat_map(|choice| &choice.intervals)
+            .any(|interval| interval.lo != interval.hi)
     }
 }
 
@@ -129,9 +181,32 @@ impl StateBuilder {
         self
     }
 
+    /// Sets the variable `name` in the state, with Booleans as 0 and 1. The last value counts.
+    pub fn value(&mut self, name: &str, value: i64) -> &mut Self {
+        self.values.push((name.to_owned(), value));
+        self
+    }
+
     /// Starts a new choice of the state.
     pub fn choice(&mut self) -> &mut ChoiceBuilder {
         self.choices.push_mut(ChoiceBuilder::default())
+    }
+
+    fn packed(&self, layout: &Layout) -> Result<Vec<u64>, String> {
+        let variables = layout.variables();
+        let mut values = vec![None; variables.len()];
+        for (name, value) in &self.values {
+            let position = variables.iter().position(|it| it.name == *name);
+            values[position.ok_or_else(|| format!("no variable `{name}` is declared"))?] =
+                Some(*value);
+        }
+        if let Some(missing) = values.iter().position(Option::is_none) {
+            return Err(format!("`{}` has no value", variables[missing].name));
+        }
+
+        let mut packed = Vec::new();
+        layout.pack(values.into_iter().flatten(), &mut packed)?;
+        Ok(packed)
     }
 }
 

@@ -8,6 +8,8 @@ use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
+use super::Header;
+use crate::error::{Error, Result};
 use crate::id::id_type;
 
 id_type! {
@@ -111,6 +113,50 @@ impl Layout {
             fields: variables.iter().map(place).collect(),
             variables,
         }
+    }
+
+    /// As [`Self::new`], for variables that a caller of the library made up.
+    pub(crate) fn checked(variables: Vec<Variable>) -> Result<Self> {
+        for Variable {
+            name,
+            low,
+            high,
+            boolean,
+        } in &variables
+        {
+            if name.is_empty() {
+                return Err(Error::input("a variable needs a name"));
+            }
+            if low > high || (*boolean && (*low, *high) != (0, 1)) {
+                return Err(Error::input(format!(
+                    "the variable `{name}` cannot range from {low} to {high}"
+                )));
+            }
+        }
+        Header::check_distinct("variables", variables.iter().map(|it| it.name.as_str()))?;
+        Ok(Self::new(variables))
+    }
+
+    /// Makes `state` hold one value for each variable, or says which is out of range.
+    pub(crate) fn pack(
+        &self,
+        values: impl Iterator<Item = i64>,
+        state: &mut Vec<u64>,
+    ) -> Result<(), String> {
+        state.clear();
+        state.resize(self.width(), 0);
+        for (id, value) in self.ids().zip(values) {
+            let Variable {
+                name, low, high, ..
+            } = self.variable(id);
+            if !(low..=high).contains(&&value) {
+                return Err(format!(
+                    "`{name}` is {value}, outside its range from {low} to {high}"
+                ));
+            }
+            self.set(state, id, value);
+        }
+        Ok(())
     }
 
     /// Words per state.

@@ -1,5 +1,6 @@
 //! Read access to a listed model.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -19,6 +20,13 @@ pub(crate) enum ModelKind {
     Dtmc,
     #[default]
     Mdp,
+}
+
+impl ModelKind {
+    /// What is wrong with a state of a chain that has `count` choices.
+    pub(crate) fn several_choices(count: usize) -> String {
+        format!("it has {count} choices, but the model is a chain")
+    }
 }
 
 /// What is known about a model as a whole.
@@ -58,6 +66,18 @@ impl Header {
             return Err(error.help("use letters, digits and `_`, which every file format can hold"));
         }
         Ok(())
+    }
+
+    /// Refuses a name that two of the things called `what` share.
+    pub(crate) fn check_distinct<'a>(
+        what: &str,
+        mut names: impl Iterator<Item = &'a str>,
+    ) -> Result<()> {
+        let mut seen = BTreeSet::new();
+        match names.find(|&name| !seen.insert(name)) {
+            Some(name) => Err(Error::input(format!("two {what} are called `{name}`"))),
+            None => Ok(()),
+        }
     }
 
     /// The usual abbreviation of the model type.

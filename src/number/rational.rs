@@ -4,6 +4,7 @@ use std::fmt;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 use std::str::FromStr;
 
+use num_bigint::BigInt;
 use num_integer::Integer;
 use num_rational::Ratio;
 use num_traits::{Num, One, Zero};
@@ -64,13 +65,43 @@ impl Number {
         self.numerator().div_floor(self.denominator())
     }
 
+    /// The fraction of two machine integers or [`BigInt`]s; `None` if the denominator is zero.
+    ///
+    /// ```
+    /// # use imdpmin::Number;
+    /// let number = Number::from_parts(6, -8).unwrap();
+    /// assert_eq!(number.to_parts(), ((-3).into(), 4.into()));
+    /// assert_eq!(Number::from_parts(1, 0), None);
+    /// ```
+    pub fn from_parts(
+        numerator: impl Into<BigInt>,
+        denominator: impl Into<BigInt>,
+    ) -> Option<Self> {
+        let [numerator, denominator] = [numerator.into(), denominator.into()].map(Int::from);
+        (!denominator.is_zero()).then(|| Self::ratio(numerator, denominator))
+    }
+
+    /// The numerator and the positive denominator, in lowest terms.
+    pub fn to_parts(&self) -> (BigInt, BigInt) {
+        (
+            self.numerator().big().into_owned(),
+            self.denominator().big().into_owned(),
+        )
+    }
+
     /// The nearest double.
     pub fn to_f64(&self) -> f64 {
         self.numerator().ratio_to_f64(self.denominator())
     }
 
     /// The shortest decimal that rounds to `value`; `None` for an infinity or NaN.
-    pub(crate) fn from_f64(value: f64) -> Option<Self> {
+    ///
+    /// ```
+    /// # use imdpmin::Number;
+    /// assert_eq!(Number::from_f64(0.1), Number::from_parts(1, 10));
+    /// assert_eq!(Number::from_f64(f64::NAN), None);
+    /// ```
+    pub fn from_f64(value: f64) -> Option<Self> {
         Self::decimal(&format!("{value:e}"))
     }
 

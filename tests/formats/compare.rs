@@ -1,8 +1,13 @@
 //! `compare`: its verdicts, its explanations, and the audit of a quotient.
 
-use imdpmin::{ErrorKind, Mode, ModelBuilder, ReduceOptions, Source, StateId, compare, reduce};
+use std::cell::Cell;
 
-use crate::support::{Scratch, random_builder, sample_text};
+use imdpmin::{ErrorKind, Mode, ModelBuilder, ReduceOptions, Source, StateId, compare, reduce};
+use proptest::collection::vec;
+use proptest::sample::select;
+
+use crate::random::{for_all, models};
+use crate::support::{Scratch, sample_text};
 
 const MODES: [Mode; 3] = [Mode::Cooperative, Mode::Competitive, Mode::Both];
 
@@ -59,48 +64,48 @@ fn each_mode_has_its_own_verdict_and_reason() {
 #[test]
 fn verdicts_agree_with_the_partition_of_one_model() {
     let scratch = Scratch::new();
-    let (mut equal, mut different) = (0, 0);
-    for seed in 0..150 {
-        let mut random = fastrand::Rng::with_seed(seed);
-        let mut builder = ModelBuilder::new();
-        builder.state(StateId(4)).label("goal");
-        for state in (0..4)
-            .flat_map(|state| [StateId(state); 3])
-            .filter(|_| random.bool())
-            .collect::<Vec<_>>()
-        {
-            let chance = ["[0.2,0.4]", "[0.4,0.8]", "[0.2,0.8]"][random.usize(0..3)];
-            let choice = builder
-                .state(state)
-                .choice()
-                .to(StateId(random.u32(3..5)), chance.parse().unwrap());
-            choice.to(StateId(random.u32(0..3)), "[0,1]".parse().unwrap());
-        }
-        let [a, b] = [0, 1].map(|start| {
-            let mut builder = builder.clone();
-            builder.state(StateId(start)).initial();
-            Source::from(builder.build(&scratch.context).unwrap())
-        });
-        for options in MODES.map(options) {
-            let partition = reduce(&a, &options, &scratch.context).unwrap().partition;
-            let expected = partition.block(StateId(0)) == partition.block(StateId(1));
-            let comparison = compare(&a, &b, &options, &scratch.context).unwrap();
-            assert_eq!(
-                (comparison.equivalent, comparison.explanation.is_none()),
-                (expected, expected),
-                "seed {seed}"
-            );
-            *if expected { &mut equal } else { &mut different } += 1;
-        }
-    }
-    assert!(equal > 20 && different > 20, "{equal} {different}");
+    let (equal, different) = (Cell::new(0), Cell::new(0));
+    let chances = select(&["[0.2,0.4]", "[0.4,0.8]", "[0.2,0.8]"]);
+    for_all(
+        150,
+        vec((0..4u32, chances, 3..5u32, 0..3u32), 0..13),
+        |choices| {
+            let mut builder = ModelBuilder::new();
+            builder.state(StateId(4)).label("goal");
+            for (state, chance, ahead, back) in choices {
+                let choice = builder.state(StateId(state)).choice();
+                choice.to(StateId(ahead), chance.parse().unwrap());
+                choice.to(StateId(back), "[0,1]".parse().unwrap());
+            }
+            let [a, b] = [0, 1].map(|start| {
+                let mut builder = builder.clone();
+                builder.state(StateId(start)).initial();
+                Source::from(builder.build(&scratch.context).unwrap())
+            });
+            for options in MODES.map(options) {
+                let partition = reduce(&a, &options, &scratch.context).unwrap().partition;
+                let expected = partition.block(StateId(0)) == partition.block(StateId(1));
+                let comparison = compare(&a, &b, &options, &scratch.context).unwrap();
+                assert_eq!(
+                    (comparison.equivalent, comparison.explanation.is_none()),
+                    (expected, expected)
+                );
+                if expected { &equal } else { &different }.update(|count| count + 1);
+            }
+        },
+    );
+    assert!(
+        equal.get() > 20 && different.get() > 20,
+        "{equal:?} {different:?}"
+    );
 }
 
 #[test]
 fn every_quotient_passes_its_audit() {
     let scratch = Scratch::new();
-    for seed in 0..20 {
-        let builder = random_builder(&mut fastrand::Rng::with_seed(seed), 12, &[4]);
+    for_all(20, models(1..13, &[4]), |recipe| {
+        let mut builder = recipe.builder();
+        builder.state(StateId(0)).label("goal");
         let source = Source::from(builder.build(&scratch.context).unwrap());
         for mode in MODES {
             let mut narrow = options(mode);
@@ -112,11 +117,10 @@ fn every_quotient_passes_its_audit() {
             let comparison =
                 compare(&source, &quotient.into(), &options(mode), &scratch.context).unwrap();
             assert!(
-                comparison.equivalent && comparison.ignored_rewards.contains(&"time".to_owned()),
-                "seed {seed}"
+                comparison.equivalent && comparison.ignored_rewards.contains(&"time".to_owned())
             );
         }
-    }
+    });
 }
 
 #[test]

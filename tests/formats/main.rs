@@ -3,9 +3,11 @@
 mod compare;
 mod dialects;
 mod exports;
+mod in_memory;
 mod limits;
 mod outputs;
 mod peers;
+mod random;
 mod refusals;
 mod round_trips;
 mod rounding;

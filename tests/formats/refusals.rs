@@ -1,7 +1,12 @@
 //! Bad input gets a message that names the cause, and never a panic or a guess.
 
-use imdpmin::LoadOptions;
+use std::cell::Cell;
 
+use imdpmin::LoadOptions;
+use proptest::collection::vec;
+use proptest::sample::select;
+
+use crate::random::for_all;
 use crate::support::{Scratch, dump, gzip, sample_text};
 
 /// Reads `model` after replacing `old` by `new` in `file`.
@@ -162,7 +167,7 @@ fn a_file_cut_anywhere_is_refused_or_has_lost_nothing() {
 fn no_damage_makes_a_reader_panic() {
     let scratch = Scratch::with_samples();
     scratch.write(&scratch.read("storm.umb"), "plain.umb");
-    let mut random = fastrand::Rng::with_seed(1);
+    const DAMAGE: &[u8] = b"0123456789 \n\t[](),:=&/.-e\"!#@\xff\xc3\0";
     let siblings = [
         "courier.tra",
         "courier.lab",
@@ -175,24 +180,23 @@ fn no_damage_makes_a_reader_panic() {
         .into_iter()
         .chain(siblings.map(|file| ("courier.tra", file)))
     {
-        let (whole, mut refused) = (scratch.get(file), 0);
-        for _ in 0..300 {
-            let mut bytes = whole.clone();
-            for _ in 0..random.u8(1..4) {
-                let at = random.usize(0..bytes.len());
-                bytes[at] = *random
-                    .choice(b"0123456789 \n\t[](),:=&/.-e\"!#@\xff\xc3\0")
-                    .unwrap();
-            }
-            scratch.put(file, bytes);
-            refused += usize::from(
-                scratch
-                    .open(model, &LoadOptions::default())
-                    .map_err(|e| e.to_string())
-                    .is_err(),
-            );
-        }
-        assert!(refused > 50, "{file}: {refused}");
+        let (whole, refused) = (scratch.get(file), Cell::new(0));
+        for_all(
+            300,
+            vec((0..whole.len(), select(DAMAGE)), 1..4),
+            |changes| {
+                let mut bytes = whole.clone();
+                for (at, byte) in changes {
+                    bytes[at] = byte;
+                }
+                scratch.put(file, bytes);
+                if let Err(error) = scratch.open(model, &LoadOptions::default()) {
+                    assert!(error.to_string().starts_with("error"));
+                    refused.update(|count| count + 1);
+                }
+            },
+        );
+        assert!(refused.get() > 50, "{file}: {refused:?}");
         scratch.put(file, whole);
     }
 }

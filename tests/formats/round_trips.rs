@@ -1,37 +1,29 @@
 //! What is written reads back as it was, as far as the format can hold it.
 
 use imdpmin::{Mode, Model, ModelBuilder, ReduceOptions, Source, StateId, reduce};
+use proptest::prelude::*;
 
-use crate::support::{Scratch, dump, random_builder};
+use crate::random::{for_all, models};
+use crate::support::{Scratch, dump};
 
 const SIMPLE: [u128; 6] = [2, 7, 10, 60, 360, 1_000_000];
 
-fn random_models(scratch: &Scratch, count: u64, units: &[u128], mut test: impl FnMut(u64, &Model)) {
-    for seed in 0..count {
-        let mut random = fastrand::Rng::with_seed(seed);
-        let states = random.u32(1..if seed % 10 == 0 { 150 } else { 9 });
-        test(
-            seed,
-            &random_builder(&mut random, states, units)
-                .build(&scratch.context)
-                .unwrap(),
-        );
-    }
+fn random_models(scratch: &Scratch, count: u32, units: &'static [u128], test: impl Fn(&Model)) {
+    let recipes = prop_oneof![9 => models(1..9, units), 1 => models(1..150, units)];
+    for_all(count, recipes, |recipe| {
+        test(&recipe.builder().build(&scratch.context).unwrap())
+    });
 }
 
 #[test]
 fn simple_numbers_survive_every_format_that_holds_a_whole_model() {
     let scratch = Scratch::new();
-    random_models(&scratch, 40, &SIMPLE, |seed, model| {
+    random_models(&scratch, 40, &SIMPLE, |model| {
         for name in [
             "m.drn", "m.tra", "m.umb", "m.ims", "z.drn.gz", "z.tra.gz", "z.umb.gz", "z.umb.xz",
         ] {
             scratch.write(model, name);
-            assert_eq!(
-                dump(&scratch.read(name)),
-                dump(model),
-                "seed {seed}, {name}"
-            );
+            assert_eq!(dump(&scratch.read(name)), dump(model), "{name}");
         }
     });
     assert!(!scratch.warnings().contains("will not read back"));
@@ -40,21 +32,17 @@ fn simple_numbers_survive_every_format_that_holds_a_whole_model() {
 #[test]
 fn any_number_survives_the_exact_formats() {
     let scratch = Scratch::new();
-    let units = [
+    const UNITS: [u128; 5] = [
         10_000_000_000,
         10u128.pow(16),
         10u128.pow(20),
         (1 << 61) - 1,
         (1 << 126) + 1,
     ];
-    random_models(&scratch, 30, &units, |seed, model| {
+    random_models(&scratch, 30, &UNITS, |model| {
         for name in ["m.drn", "m.ims"] {
             scratch.write(model, name);
-            assert_eq!(
-                dump(&scratch.read(name)),
-                dump(model),
-                "seed {seed}, {name}"
-            );
+            assert_eq!(dump(&scratch.read(name)), dump(model), "{name}");
         }
     });
     assert_eq!(scratch.warnings(), "");
@@ -63,7 +51,7 @@ fn any_number_survives_the_exact_formats() {
 #[test]
 fn bmdp_keeps_the_choices_and_one_label_and_pads_by_repetition() {
     let scratch = Scratch::new();
-    random_models(&scratch, 40, &SIMPLE, |seed, model| {
+    random_models(&scratch, 40, &SIMPLE, |model| {
         let mut options = ReduceOptions::default();
         options.labels = Some(
             model
@@ -94,8 +82,7 @@ fn bmdp_keeps_the_choices_and_one_label_and_pads_by_repetition() {
             assert!(
                 rows(&back)
                     .iter()
-                    .eq(rows(&model).iter().cycle().take(most)),
-                "seed {seed}"
+                    .eq(rows(&model).iter().cycle().take(most))
             );
             assert_eq!(
                 back.labels(state).eq(["reach"]),
@@ -173,13 +160,14 @@ fn names_that_a_format_cannot_spell_stay_distinct() {
 #[test]
 fn the_bytes_do_not_depend_on_the_thread_count() {
     let [one, three] = [1, 3].map(Scratch::with_threads);
-    let model = random_builder(&mut fastrand::Rng::with_seed(1), 12_000, &[4])
-        .build(&one.context)
-        .unwrap();
-    for name in ["m.drn", "m.tra", "m.umb.gz", "m.bmdp"] {
-        one.write(&model, name);
-        three.write(&model, name);
-        assert!(one.get(name) == three.get(name), "{name}");
-    }
-    assert!(dump(&one.read("m.drn")) == dump(&model));
+    // One large model, which would take too long to shrink.
+    for_all(1, models(12_000..12_001, &[4]).no_shrink(), |recipe| {
+        let model = recipe.builder().build(&one.context).unwrap();
+        for name in ["m.drn", "m.tra", "m.umb.gz", "m.bmdp"] {
+            one.write(&model, name);
+            three.write(&model, name);
+            assert!(one.get(name) == three.get(name), "{name}");
+        }
+        assert!(dump(&one.read("m.drn")) == dump(&model));
+    });
 }

@@ -2,6 +2,10 @@
 
 use std::fs;
 
+use proptest::collection::vec;
+use proptest::prelude::any;
+
+use crate::random::for_all;
 use crate::support::{Scratch, dump, gzip, sample_text};
 
 const TRA_FILES: [&str; 7] = [
@@ -93,13 +97,19 @@ fn upper_case_and_compressed_siblings_are_found() {
     assert_eq!(dump(&scratch.read("COURIER.TRA")), expected);
 }
 
+/// Fewer `swaps` leave more of the order as it was, so that a failure shrinks.
+fn shuffle(items: &mut [&str], swaps: &[usize]) {
+    for (at, other) in (0..items.len()).cycle().zip(swaps) {
+        items.swap(at, other % items.len());
+    }
+}
+
 #[test]
 fn rows_may_come_in_any_order() {
     let scratch = Scratch::with_samples();
     let expected =
         ["courier.tra", "courier.bmdp", "storm.drn"].map(|name| dump(&scratch.read(name)));
-    let mut random = fastrand::Rng::with_seed(1);
-    for _ in 0..10 {
+    for_all(10, vec(any::<usize>(), 0..400), |swaps| {
         for file in TRA_FILES.into_iter().chain(["courier.bmdp"]) {
             let text = sample_text(file);
             let mut lines: Vec<&str> = text
@@ -111,18 +121,18 @@ fn rows_may_come_in_any_order() {
             } else {
                 1 + lines.iter().filter(|l| l.starts_with('#')).count()
             };
-            random.shuffle(&mut lines[header..]);
+            shuffle(&mut lines[header..], &swaps);
             scratch.put(file, lines.join("\n"));
         }
         let text = sample_text("storm.drn");
         let mut states: Vec<&str> = text.trim_end().split("\nstate ").collect();
-        random.shuffle(&mut states[1..]);
+        shuffle(&mut states[1..], &swaps);
         scratch.put("storm.drn", states.join("\nstate "));
         assert_eq!(
             ["courier.tra", "courier.bmdp", "storm.drn"].map(|name| dump(&scratch.read(name))),
             expected
         );
-    }
+    });
 }
 
 #[test]

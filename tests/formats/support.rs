@@ -1,4 +1,4 @@
-//! A scratch folder to run the binary in, random models, and a model as comparable text.
+//! A scratch folder to run the binary in, and a model as comparable text.
 
 use std::fs;
 use std::io::Write;
@@ -6,9 +6,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::{Arc, Mutex};
 
-use imdpmin::{
-    Context, Event, Interval, LoadOptions, Model, ModelBuilder, Number, Resources, Source, StateId,
-};
+use imdpmin::{Context, Event, LoadOptions, Model, Number, Resources, Source, StateId};
 
 pub fn sample(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR"))
@@ -217,51 +215,4 @@ pub fn first_row(model: &Model) -> String {
         .map(|(_, interval)| interval.to_string())
         .collect::<Vec<_>>()
         .join(" ")
-}
-
-/// Each probability is a multiple of `1 / unit`, for one of `units`.
-pub fn random_builder(random: &mut fastrand::Rng, states: u32, units: &[u128]) -> ModelBuilder {
-    let (mut builder, points) = (ModelBuilder::new(), random.u8(0..4) == 0);
-    let structures = &["", "Cost", "time"][random.usize(0..3)..];
-    let reward = |random: &mut fastrand::Rng| {
-        format!("{}/{}", random.i32(-3..9), random.u32(1..4))
-            .parse()
-            .unwrap()
-    };
-    for id in (0..states).map(StateId) {
-        let state = builder.state(id);
-        for label in ["init", "goal", "Bad_1", "deadlock"] {
-            if random.u8(0..4) == 0 {
-                state.label(label);
-            }
-        }
-        for name in structures {
-            state.reward(name, reward(random));
-        }
-        for _ in 0..random.u8(1..4) {
-            let choice = state
-                .choice()
-                .action(["", "go", "stop"][random.usize(0..3)]);
-            choice.reward(
-                structures[random.usize(0..structures.len())],
-                reward(random),
-            );
-            let unit = units[random.usize(0..units.len())];
-            let mut cuts: Vec<u128> = (0..random.u8(0..5))
-                .map(|_| random.u128(0..=unit))
-                .chain([0, unit])
-                .collect();
-            cuts.sort_unstable();
-            for share in cuts.windows(2).map(|pair| pair[1] - pair[0]) {
-                let slack = if points { 0 } else { random.u128(0..=unit / 4) };
-                let end = |numerator: u128| format!("{numerator}/{unit}").parse().unwrap();
-                let interval = Interval {
-                    lo: end(share.saturating_sub(slack)),
-                    hi: end(share + slack),
-                };
-                choice.to(StateId(random.u32(0..states)), interval);
-            }
-        }
-    }
-    builder
 }

@@ -1,17 +1,87 @@
 //! A model as flat arrays, for callers that compute it or hand it to numerical code.
 
+mod read;
+mod shape;
+mod write;
+
 use std::borrow::Cow;
 
+use crate::mode::Mode;
 use crate::model::Variable;
 use crate::number::Number;
 
 /// The numbers that [`ModelArrays`] can hold: `f64` and [`Number`].
-pub trait ArrayNumber: Clone {}
+pub trait ArrayNumber: Clone + Send + Sync + sealed::Sealed + 'static {}
 
 impl ArrayNumber for f64 {}
 impl ArrayNumber for Number {}
 
+/// Keeps the conversions out of the public interface.
+mod sealed {
+    use crate::number::Number;
+
+    pub enum Given<'a> {
+        Double(f64),
+        Exact(&'a Number),
+    }
+
+    pub trait Sealed {
+        /// Whether a value is never the rounded form of another.
+        const EXACT: bool;
+
+        fn given(&self) -> Given<'_>;
+        fn nearest(number: Number) -> Self;
+    }
+
+    impl Sealed for f64 {
+        const EXACT: bool = false;
+
+        #[inline]
+        fn given(&self) -> Given<'_> {
+            Given::Double(*self)
+        }
+
+        fn nearest(number: Number) -> Self {
+            number.to_f64()
+        }
+    }
+
+    impl Sealed for Number {
+        const EXACT: bool = true;
+
+        #[inline]
+        fn given(&self) -> Given<'_> {
+            Given::Exact(self)
+        }
+
+        fn nearest(number: Number) -> Self {
+            number
+        }
+    }
+}
+
 /// A model in compressed rows. Each array may be borrowed or owned.
+///
+/// [`Source::from_arrays`](crate::Source::from_arrays) reads it as it would a file: an `f64` as
+/// its shortest decimal, which may stand for a simple fraction, and a [`Number`] as a fraction.
+/// Rows that miss by rounding are repaired, the intervals of a repeated target add up, and a state
+/// without a choice gets a self-loop and the label `deadlock`.
+///
+/// ```
+/// use imdpmin::{Context, LoadOptions, ModelArrays, Number, Resources, Source};
+///
+/// // State 0 has a choice with two transitions, and state 1 has a self-loop.
+/// let lower = [1.0 / 3.0, 0.5, 1.0];
+/// let mut arrays = ModelArrays::new(&[0, 1, 2], &[0, 2, 3], &[0, 1, 1], &lower);
+/// arrays.upper = Some(vec![0.5, 1.0, 1.0].into());
+/// arrays.labels.push(("goal".into(), vec![1].into()));
+///
+/// let context = Context::new(&Resources::default())?;
+/// let model = Source::from_arrays(&arrays, &LoadOptions::default(), &context)?.build(&context)?;
+/// let exact = model.to_arrays::<Number>(&context)?;
+/// assert_eq!(exact.upper.unwrap()[1], "2/3".parse()?);
+/// # Ok::<(), imdpmin::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct ModelArrays<'a, N: ArrayNumber = f64> {
@@ -27,6 +97,8 @@ pub struct ModelArrays<'a, N: ArrayNumber = f64> {
     pub upper: Option<Cow<'a, [N]>>,
     /// Whether the model is a Markov chain, in which no state has several choices.
     pub chain: bool,
+    /// The mode in which the model was reduced, if it is a quotient.
+    pub quotient_mode: Option<Mode>,
     /// The initial states. If there are none, state 0 is initial.
     pub initial_states: Cow<'a, [u32]>,
     /// The name of each label, and the states in which it holds.
@@ -41,6 +113,32 @@ pub struct ModelArrays<'a, N: ArrayNumber = f64> {
     pub valuations: Vec<(Variable, Cow<'a, [i64]>)>,
 }
 
+impl<'a, N: ArrayNumber> ModelArrays<'a, N> {
+    /// An MDP with only its transitions. Set the other fields as needed.
+    pub fn new(
+        choice_starts: impl Into<Cow<'a, [u64]>>,
+        transition_starts: impl Into<Cow<'a, [u64]>>,
+        targets: impl Into<Cow<'a, [u32]>>,
+        lower: impl Into<Cow<'a, [N]>>,
+    ) -> Self {
+        Self {
+            choice_starts: choice_starts.into(),
+            transition_starts: transition_starts.into(),
+            targets: targets.into(),
+            lower: lower.into(),
+            upper: None,
+            chain: false,
+            quotient_mode: None,
+            initial_states: Cow::default(),
+            labels: Vec::new(),
+            rewards: Vec::new(),
+            action_names: Vec::new(),
+            actions: None,
+            valuations: Vec::new(),
+        }
+    }
+}
+
 /// One reward structure of [`ModelArrays`].
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -51,4 +149,15 @@ pub struct RewardArrays<'a, N: ArrayNumber = f64> {
     pub states: Option<Cow<'a, [N]>>,
     /// The reward for taking each choice; `None` stands for zeros.
     pub choices: Option<Cow<'a, [N]>>,
+}
+
+impl<N: ArrayNumber> RewardArrays<'_, N> {
+    /// A structure whose rewards are all zero.
+    pub fn new(name: impl Into<String>) -> Self {
+        Self {
+            name: name.into(),
+            states: None,
+            choices: None,
+        }
+    }
 }

@@ -318,7 +318,7 @@ impl Reader<'_> {
                 "the `//[...]` valuation in line {line} does not fit the others"
             )),
         }
-        Ok(self.model.finish(header, self.input))
+        Ok(self.model.finish(header, &self.input.name()))
     }
 }
 

@@ -14,7 +14,7 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use super::tar::{self, OnlyMember};
 use super::{Lines, is_standard_stream};
 use crate::error::{Error, Result};
-use crate::system::Context;
+use crate::system::{Buffer, Context};
 
 pub(super) type Stream<'a> = Box<dyn Read + 'a>;
 
@@ -22,13 +22,19 @@ pub(super) type Stream<'a> = Box<dyn Read + 'a>;
 #[derive(Clone)]
 pub(crate) struct Input {
     path: PathBuf,
-    file: Arc<File>,
+    content: Arc<Content>,
     context: Context,
     /// The stretch of the text that counts.
     start: Position,
     length: u64,
     /// Whether a name in a legacy code page has had its warning.
     warned: Arc<AtomicBool>,
+}
+
+/// Where the bytes of an [`Input`] lie.
+enum Content {
+    File(File),
+    Memory(Buffer<u8>),
 }
 
 /// The start of a line in the text of an [`Input`].
@@ -47,7 +53,7 @@ impl Input {
         } else {
             let file = File::open(path).map_err(|cause| read_error(path, &cause))?;
             if file.metadata().is_ok_and(|about| about.is_file()) {
-                return Ok(Self::whole(name, file, context));
+                return Ok(Self::whole(name, Content::File(file), context));
             }
             Box::new(file)
         };
@@ -57,13 +63,27 @@ impl Input {
         let mut file = tempfile::tempfile_in(&folder)
             .map_err(|cause| Error::io("create a scratch file in", &folder, &cause))?;
         io::copy(&mut stream, &mut file).map_err(|cause| read_error(name, &cause))?;
-        Ok(Self::whole(name, file, context))
+        Ok(Self::whole(name, Content::File(file), context))
     }
 
-    fn whole(path: &Path, file: File, context: &Context) -> Self {
+    /// Takes all of a caller's stream, which messages call `name`.
+    pub(crate) fn of_stream(name: &Path, stream: &mut dyn Read, context: &Context) -> Result<Self> {
+        let (mut bytes, mut block) = (Buffer::new(context.memory()), vec![0; 1 << 16]);
+        loop {
+            context.go_on()?;
+            match stream.read(&mut block) {
+                Ok(0) => return Ok(Self::whole(name, Content::Memory(bytes), context)),
+                Ok(count) => bytes.extend_from_slice(&block[..count])?,
+                Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
+                Err(cause) => return Err(read_error(name, &cause)),
+            }
+        }
+    }
+
+    fn whole(path: &Path, content: Content, context: &Context) -> Self {
         Self {
             path: path.to_owned(),
-            file: Arc::new(file),
+            content: Arc::new(content),
             context: context.clone(),
             start: Position::default(),
             length: u64::MAX,
@@ -79,6 +99,11 @@ impl Input {
             length,
             ..self.clone()
         }
+    }
+
+    /// Fails if the job was cancelled.
+    pub(super) fn go_on(&self) -> Result<()> {
+        self.context.go_on()
     }
 
     pub(super) fn memory_limit(&self) -> u64 {
@@ -100,14 +125,11 @@ impl Input {
 
     /// The decompressed content, from its start.
     pub(crate) fn bytes(&self) -> Result<impl Read + '_> {
-        decompressed(
-            Box::new(FromStart {
-                file: &self.file,
-                position: 0,
-            }),
-            self.memory_limit(),
-        )
-        .map_err(|e| self.failed(&e))
+        let stream: Stream<'_> = match &*self.content {
+            Content::File(file) => Box::new(FromStart { file, position: 0 }),
+            Content::Memory(bytes) => Box::new(&bytes[..]),
+        };
+        decompressed(stream, self.memory_limit()).map_err(|e| self.failed(&e))
     }
 
     /// The text, from its first line.

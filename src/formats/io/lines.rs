@@ -90,6 +90,7 @@ impl<'a> Lines<'a> {
     /// Fills the buffer to its end, so that a long line is searched only as often as it doubles.
     #[cold]
     fn refill(&mut self) -> Result<()> {
+        self.input.go_on()?;
         self.passed += self.start as u64;
         self.buffer.copy_within(self.start..self.end, 0);
         (self.start, self.end) = (0, self.end - self.start);

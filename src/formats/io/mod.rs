@@ -10,10 +10,11 @@ mod text;
 use std::path::{Path, PathBuf};
 
 pub(super) use cursor::Cursor;
-pub(super) use input::{Input, Position, decode};
+pub(crate) use input::Input;
+pub(super) use input::{Position, decode};
 pub(super) use lines::Lines;
-pub(super) use output::{Sink, Staged, push_integer, write_states};
-pub(crate) use text::read_source;
+pub(super) use output::{Sink, Staged, push_integer, write_states, write_stream};
+pub(crate) use text::{read_source, read_source_from};
 
 /// Whether the path stands for standard input or output.
 pub(crate) fn is_standard_stream(path: &Path) -> bool {

@@ -29,7 +29,7 @@ impl Staged {
             return match fill(&mut out).and_then(|()| out.flush()) {
                 // A reader such as `head` may stop listening.
                 Err(cause) if cause.kind() != io::ErrorKind::BrokenPipe => {
-                    Err(Error::io("write", Path::new("standard output"), &cause))
+                    Err(stream_error("standard output", cause))
                 }
                 _ => Ok(Self(None)),
             };
@@ -41,13 +41,30 @@ impl Staged {
             Ok(()) => Ok(Self(Some(file))),
             // The path names a pipe, as `/dev/stdout` may.
             Err(cause) if cause.kind() == io::ErrorKind::BrokenPipe => Ok(Self(None)),
-            Err(cause) => Err(file.error(&cause)),
+            Err(cause) => Err(cause.downcast().unwrap_or_else(|cause| file.error(&cause))),
         }
     }
 
     pub(crate) fn commit(self) -> Result<()> {
         self.0.map_or(Ok(()), OutputFile::commit)
     }
+}
+
+/// Writes through `fill` to a stream of the caller's.
+pub(crate) fn write_stream(
+    out: Sink<'_>,
+    fill: impl FnOnce(Sink<'_>) -> io::Result<()>,
+) -> Result<()> {
+    let mut out = BufWriter::new(out);
+    fill(&mut out)
+        .and_then(|()| out.flush())
+        .map_err(|cause| stream_error("the stream", cause))
+}
+
+fn stream_error(name: &str, cause: io::Error) -> Error {
+    cause
+        .downcast()
+        .unwrap_or_else(|cause| Error::io("write", Path::new(name), &cause))
 }
 
 fn compress(
@@ -88,6 +105,9 @@ pub(crate) fn write_states<S: Default + Send>(
     let (mut filling, mut full) = (vec![Vec::new(); slots], vec![Vec::new(); slots]);
     let mut next = 0;
     while next < offsets.len() {
+        // Writers return I/O errors, so a cancellation travels inside one and is unwrapped above.
+        context.go_on().map_err(io::Error::other)?;
+
         let mut take_chunk = |_| {
             let start = next;
             next +=
@@ -95,6 +115,8 @@ pub(crate) fn write_states<S: Default + Send>(
             start..next
         };
         let chunks: Vec<_> = (0..slots).map(&mut take_chunk).collect();
+
+        // One round is rendered while the round before it is written.
         let fill = || {
             (chunks, &mut scratch, &mut filling)
                 .into_par_iter()

@@ -17,26 +17,31 @@ const COPIES: u64 = 8;
 /// The text, with lines that end in `\n`, within the memory limit, and with a warning if a name may
 /// be garbled.
 pub(crate) fn read_source(path: &Path, context: &Context) -> Result<String> {
-    let bytes = read_bytes(path, context.memory_limit())?;
+    let name = shown(path);
+    if is_standard_stream(path) {
+        return read_source_from(name, &mut io::stdin(), context);
+    }
+    let mut file = File::open(path).map_err(|cause| read_error(name, &cause))?;
+    read_source_from(name, &mut file, context)
+}
+
+/// As [`read_source`], from a stream that messages call `path`.
+pub(crate) fn read_source_from(
+    path: &Path,
+    stream: &mut dyn Read,
+    context: &Context,
+) -> Result<String> {
+    let bytes = read_bytes(path, Box::new(stream), context.memory_limit())?;
     if let Some((line, name)) = first_legacy_name(&bytes) {
-        context.warn(&legacy_name(
-            &shown(path).to_string_lossy(),
-            line,
-            &decode(name),
-        ));
+        context.warn(&legacy_name(&path.to_string_lossy(), line, &decode(name)));
     }
     Ok(decode_text(&bytes))
 }
 
-fn read_bytes(path: &Path, memory_limit: u64) -> Result<Vec<u8>> {
-    let (most, name) = (LONGEST.min(memory_limit / COPIES), shown(path));
+fn read_bytes(name: &Path, stream: Stream<'_>, memory_limit: u64) -> Result<Vec<u8>> {
+    let most = LONGEST.min(memory_limit / COPIES);
     let mut bytes = Vec::new();
-    let mut read = || {
-        let stream: Stream<'_> = if is_standard_stream(path) {
-            Box::new(io::stdin())
-        } else {
-            Box::new(File::open(path)?)
-        };
+    let read = || {
         transcoded(decompressed(stream, memory_limit)?)?
             .take(most + 1)
             .read_to_end(&mut bytes)

@@ -102,6 +102,30 @@ impl Literal {
 
     /// The shortest decimal that rounds to `value`; `None` if its digits outgrow a word.
     pub(super) fn shortest(value: f64) -> Option<Self> {
+        Self::short_probability(value).or_else(|| Self::printed(value))
+    }
+
+    /// The decimal of at most 15 places that rounds to `value`, found without printing.
+    ///
+    /// No two decimals of 15 digits round to one double, so it is the shortest. The division has
+    /// exact operands and thus rounds as parsing would.
+    #[inline]
+    fn short_probability(value: f64) -> Option<Self> {
+        const SCALE: f64 = 1e15;
+        let mut digits = (value * SCALE + 0.5) as u64;
+        if !(value > 0.0 && value <= 1.0 && digits as f64 / SCALE == value) {
+            return None;
+        }
+        let mut places = 15;
+        for zeros in [8, 4, 2, 1] {
+            if digits.is_multiple_of(10u64.pow(zeros)) {
+                (digits, places) = (digits / 10u64.pow(zeros), places - zeros);
+            }
+        }
+        Some(Self::new(Form::Decimal { digits, places }, false))
+    }
+
+    fn printed(value: f64) -> Option<Self> {
         let mut text = [0; 32];
         write!(&mut text[..], "{value:e}").ok()?;
         Self::scan(&text).map(|(literal, _)| literal)
@@ -232,5 +256,19 @@ mod tests {
             scanned += 1;
         }
         assert!(scanned > 5000);
+    }
+
+    #[test]
+    fn the_shortcut_to_a_short_decimal_agrees_with_printing() {
+        for places in 0..=15 {
+            let unit = 10u64.pow(places);
+            for digits in (1..=unit).step_by(unit as usize / 997 + 1).chain([unit]) {
+                let value = digits as f64 / unit as f64;
+                assert_eq!(Literal::short_probability(value), Literal::printed(value));
+                for near in [value.next_down(), value.next_up()] {
+                    assert_eq!(Literal::shortest(near), Literal::printed(near));
+                }
+            }
+        }
     }
 }

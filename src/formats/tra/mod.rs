@@ -9,7 +9,7 @@ mod siblings;
 mod states;
 mod write;
 
-pub(super) use read::{read, read_combined};
+pub(super) use read::{read, read_combined, read_transitions};
 pub(crate) use siblings::input_file;
 pub(super) use siblings::stands_for_family;
-pub(super) use write::{probe_siblings, write};
+pub(super) use write::{probe_siblings, write, write_transitions};

@@ -34,6 +34,21 @@ pub(crate) fn read(
     read_parts(&input, parts, "no .lab beside it", leniency, context)
 }
 
+/// Reads a `.tra` that can have no siblings.
+pub(crate) fn read_transitions(
+    input: &Input,
+    leniency: &Leniency,
+    context: &Context,
+) -> Result<(Model, Repairs)> {
+    read_parts(
+        input,
+        |_| Ok(Vec::new()),
+        "no .lab beside it",
+        leniency,
+        context,
+    )
+}
+
 pub(crate) fn read_combined(
     input: &Input,
     leniency: &Leniency,
@@ -87,7 +102,7 @@ fn read_parts(
         ));
         model.make_first_state_initial();
     }
-    Ok(model.finish(header, input))
+    Ok(model.finish(header, &input.name()))
 }
 
 #[derive(Default)]

@@ -18,13 +18,13 @@ use crate::system::{Context, OutputFile};
 
 /// The siblings to write, and those of an older export that would be taken for ours.
 #[derive(Default)]
-struct Plan {
+struct SiblingFiles {
     /// With the position of the reward structure.
     files: Vec<(PathBuf, Kind, usize)>,
     stale: Vec<PathBuf>,
 }
 
-impl Plan {
+impl SiblingFiles {
     fn new(header: &Header, path: &Path) -> Result<Self> {
         let Some(family) = Family::of(path)? else {
             return Ok(Self::default());
@@ -61,12 +61,14 @@ impl Plan {
                 ));
             }
         }
+
         if files.iter().any(|file| file.0 == path) {
             return Err(
                 Error::input(format!("{} is the name of a sibling file", path.display()))
                     .help("call it .tra"),
             );
         }
+
         let written = |old: &PathBuf| files.iter().any(|file| file.0 == *old);
         let stale: Vec<PathBuf> = family
             .members
@@ -74,42 +76,60 @@ impl Plan {
             .map(|old| old.path)
             .filter(|old| !written(old))
             .collect();
-        // Without an older `.tra`, nothing says that these files are ours to replace or remove.
-        let rewards = files
+        let siblings = Self { files, stale };
+        if !path.exists() {
+            siblings.check_none_is_foreign(path)?;
+        }
+        Ok(siblings)
+    }
+
+    /// Without an older `.tra`, nothing says that the files beside it are ours to replace or remove.
+    fn check_none_is_foreign(&self, path: &Path) -> Result<()> {
+        let mut rewards = self
+            .files
             .iter()
-            .filter(|file| file.1 >= Kind::StateRewards)
-            .map(|file| &file.0);
-        if let Some(taken) = { rewards }.find(|file| file.exists() && !path.exists()) {
-            let message = format!(
+            .filter(|file| file.1 >= Kind::StateRewards);
+        let message = if let Some((taken, ..)) = rewards.find(|file| file.0.exists()) {
+            format!(
                 "writing {} would overwrite {}",
                 path.display(),
                 taken.display()
-            );
-            return Err(Error::input(message).help("remove it, or choose another name or folder"));
-        }
-        if let Some(foreign) = stale.first().filter(|_| !path.exists()) {
-            let message = format!(
+            )
+        } else if let Some(foreign) = self.stale.first() {
+            format!(
                 "{} would be read as a part of {}",
                 foreign.display(),
                 path.display()
-            );
-            return Err(Error::input(message).help("remove it, or choose another name or folder"));
-        }
-        Ok(Self { files, stale })
+            )
+        } else {
+            return Ok(());
+        };
+        Err(Error::input(message).help("remove it, or choose another name or folder"))
     }
 }
 
 /// Fails if a sibling cannot be written, and says whether there can be siblings at all.
 pub(crate) fn probe_siblings(header: &Header, path: &Path) -> Result<bool> {
-    let plan = Plan::new(header, path)?;
-    plan.files
+    let siblings = SiblingFiles::new(header, path)?;
+    siblings
+        .files
         .iter()
         .try_for_each(|(path, ..)| OutputFile::probe(path))?;
-    Ok(!plan.files.is_empty())
+    Ok(!siblings.files.is_empty())
+}
+
+/// Writes the `.tra` alone.
+pub(crate) fn write_transitions(model: &Model, out: Sink<'_>, context: &Context) -> io::Result<()> {
+    let writer = Writer {
+        model,
+        context,
+        rounder: Rounder::new(),
+    };
+    writer.transitions(out)
 }
 
 pub(crate) fn write(model: &Model, path: &Path, context: &Context) -> Result<()> {
-    let plan = Plan::new(model.header(), path)?;
+    let siblings = SiblingFiles::new(model.header(), path)?;
     let writer = Writer {
         model,
         context,
@@ -117,7 +137,7 @@ pub(crate) fn write(model: &Model, path: &Path, context: &Context) -> Result<()>
     };
     let names = Alphabet::Identifier.respell("reward structure", model.reward_names(), context);
     let mut staged = Vec::new();
-    for (path, kind, structure) in &plan.files {
+    for (path, kind, structure) in &siblings.files {
         staged.push(Staged::write(path, |out| match kind {
             Kind::Labels => writer.labels(out),
             Kind::States => writer.valuations(out),
@@ -125,7 +145,7 @@ pub(crate) fn write(model: &Model, path: &Path, context: &Context) -> Result<()>
         })?);
     }
     staged.push(Staged::write(path, |out| writer.transitions(out))?);
-    for old in &plan.stale {
+    for old in &siblings.stale {
         fs::remove_file(old).map_err(|cause| Error::io("remove the outdated", old, &cause))?;
         context.note(&format!(
             "removed {}, which belonged to the older {}",

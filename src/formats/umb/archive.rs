@@ -61,6 +61,7 @@ impl<'a> Archive<'a> {
             }
             let mut bytes = Buffer::new(context.memory());
             while let count @ 1.. = entry.read(&mut block).map_err(failed)? {
+                context.go_on()?;
                 bytes.extend_from_slice(&block[..count])?;
             }
             files.insert(name, bytes);

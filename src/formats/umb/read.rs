@@ -114,7 +114,7 @@ pub(crate) fn read(
             ignored.join("; ")
         ));
     }
-    Ok(reader.model.finish(header, input))
+    Ok(reader.model.finish(header, &input.name()))
 }
 
 fn parse_index(archive: &Archive<'_>) -> Result<Index> {

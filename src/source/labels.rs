@@ -1,0 +1,122 @@
+//! Adds labels to a source, and selects among its labels and rewards.
+
+use std::sync::Arc;
+
+use super::{Body, Source};
+use crate::error::{Error, Result};
+use crate::id::StateId;
+use crate::model::{LabelId, Selection};
+use crate::prism::Scope;
+use crate::prism::syntax::Node;
+use crate::program::{Expr, Located, Type};
+use crate::system::Context;
+use crate::text::{Site, Text};
+
+impl Source {
+    /// Adds a label that holds where `node` does. `scope` is [`Self::scope`] or an extension of it.
+    pub(crate) fn add_label(
+        &mut self,
+        name: &str,
+        node: &Node,
+        text: &Arc<Text>,
+        scope: &Scope,
+        context: &Context,
+    ) -> Result<()> {
+        if self.header().label(name).is_some() {
+            return Err(
+                Error::input(format!("the model already has a label `{name}`"))
+                    .help("choose another name"),
+            );
+        }
+        let expr = scope.expression(node, text, Type::Bool)?;
+        let model = match &mut self.body {
+            Body::Program(program) => {
+                let site = Site::new(text, node.span);
+                Arc::make_mut(program).add_label(name, Located { expr, site });
+                return Ok(());
+            }
+            Body::Listed { model, .. } => model,
+        };
+        if model.quotient_mode().is_some() && !Expr::support([&expr]).is_empty() {
+            let error = text.error(
+                node.span,
+                "a quotient knows the variables of only one member of each block",
+            );
+            return Err(error
+                .help("reduce the original again, with this condition as a label (--add-label)"));
+        }
+        let holds = |state: StateId| {
+            let failed = |fault| {
+                text.error(node.span, format!("{fault} in state {state}"))
+                    .help("guard the expression against this case")
+            };
+            expr.holds(&model.header().layout, model.packed(state))
+                .map_err(failed)
+        };
+        *model = model.with_label(name, holds, context)?;
+        Ok(())
+    }
+
+    /// The named labels and reward structures, or all of a kind for `None`. A reward structure may
+    /// also be given by its position, from 1.
+    pub(crate) fn selection(
+        &self,
+        labels: Option<&[String]>,
+        rewards: Option<&[String]>,
+    ) -> Result<Selection> {
+        let header = self.header();
+        let mut selection = Selection::all(header);
+        if let Some(names) = labels {
+            let unknown =
+                |name| Error::unknown("label", name, header.labels.iter().map(String::as_str));
+            let wanted = names
+                .iter()
+                .filter(|name| *name != "init")
+                .map(|name| header.label(name).ok_or_else(|| unknown(name)));
+            let wanted: Vec<LabelId> = wanted.collect::<Result<_>>()?;
+            selection.labels.retain(|label| wanted.contains(label));
+        }
+        if let Some(names) = rewards {
+            let position = |name: &String| {
+                let numbered = || {
+                    name.parse::<usize>()
+                        .ok()?
+                        .checked_sub(1)
+                        .filter(|&index| index < header.rewards.len())
+                };
+                let named = header
+                    .rewards
+                    .iter()
+                    .position(|other| other == name)
+                    .or_else(numbered);
+                named.ok_or_else(|| {
+                    Error::unknown(
+                        "reward structure",
+                        name,
+                        header.rewards.iter().map(String::as_str),
+                    )
+                })
+            };
+            let wanted: Vec<usize> = names.iter().map(position).collect::<Result<_>>()?;
+            selection.rewards.retain(|index| wanted.contains(index));
+        }
+        Ok(selection)
+    }
+
+    /// The source with only the selected labels and rewards.
+    pub(crate) fn select(&self, selection: &Selection) -> Self {
+        let body = match &self.body {
+            Body::Program(program) => Body::Program(Arc::new(program.select(selection))),
+            Body::Listed { model, indices } => Body::Listed {
+                model: model.select(selection),
+                indices: indices.clone(),
+            },
+        };
+        Self {
+            body,
+            declared: self.declared.clone(),
+            repairs: self.repairs,
+            load_time: self.load_time,
+        }
+    }
+}

@@ -1,0 +1,178 @@
+//! A model as the user gave it: a PRISM program whose states are not yet known, or a listed model.
+
+mod labels;
+mod load;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+pub use load::LoadOptions;
+
+use crate::engine;
+use crate::error::Result;
+use crate::id::StateId;
+use crate::mode::Mode;
+use crate::model::{Header, Model, Section, Variable};
+use crate::number::Repairs;
+use crate::prism::Scope;
+use crate::program::step::Findings;
+use crate::program::{Initial, Program};
+use crate::system::Context;
+
+/// A model to reduce or check. A PRISM program is only parsed, so it may have any number of states.
+#[derive(Clone)]
+pub struct Source {
+    pub(crate) body: Body,
+    /// The constants, formulas and labels of a source text.
+    declared: Option<Arc<Scope>>,
+    /// What reading a listed model changed.
+    pub(crate) repairs: Repairs,
+    pub(crate) load_time: Duration,
+}
+
+#[derive(Clone)]
+#[expect(clippy::large_enum_variant, reason = "a job has one")]
+pub(crate) enum Body {
+    Program(Arc<Program>),
+    Listed {
+        model: Model,
+        /// Each state's index in the file, if unreachable states were dropped.
+        indices: Option<Section<StateId>>,
+    },
+}
+
+impl From<Model> for Source {
+    fn from(model: Model) -> Self {
+        Self::of(Body::Listed {
+            model,
+            indices: None,
+        })
+    }
+}
+
+impl std::fmt::Debug for Source {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match &self.body {
+            Body::Program(program) => write!(f, "{} program", program.header.type_name()),
+            Body::Listed { model, .. } => model.fmt(f),
+        }
+    }
+}
+
+impl Source {
+    fn of(body: Body) -> Self {
+        Self {
+            body,
+            declared: None,
+            repairs: Repairs::default(),
+            load_time: Duration::ZERO,
+        }
+    }
+
+    /// The names of all labels, without `init`. No state of a program is explored for this.
+    ///
+    /// ```
+    /// use imdpmin::{Context, LoadOptions, Resources, Source, Variable};
+    ///
+    /// let context = Context::new(&Resources::default())?;
+    /// let text = r#"dtmc module m x : [0..9]; [] true -> (x'=9); endmodule label "top" = x=9;"#;
+    /// let source = Source::parse(text, &LoadOptions::default(), &context)?;
+    /// assert!(source.label_names().iter().any(|name| name == "top"));
+    /// assert_eq!(source.variables(), [Variable::integer("x", 0..=9)]);
+    /// assert_eq!(source.type_name(), "DTMC");
+    /// # Ok::<(), imdpmin::Error>(())
+    /// ```
+    pub fn label_names(&self) -> &[String] {
+        &self.header().labels
+    }
+
+    /// The names of the reward structures; an unnamed one has the empty name.
+    pub fn reward_names(&self) -> &[String] {
+        &self.header().rewards
+    }
+
+    /// The variables. A listed model has none unless its file gives valuations.
+    pub fn variables(&self) -> &[Variable] {
+        self.header().layout.variables()
+    }
+
+    /// The mode in which this model was reduced, if it is a quotient.
+    pub fn quotient_mode(&self) -> Option<Mode> {
+        self.header().quotient
+    }
+
+    /// The model type: `MDP`, `IMDP`, `DTMC` or `IDTMC`.
+    pub fn type_name(&self) -> &'static str {
+        self.header().type_name()
+    }
+
+    pub(crate) fn header(&self) -> &Header {
+        match &self.body {
+            Body::Program(program) => &program.header,
+            Body::Listed { model, .. } => model.header(),
+        }
+    }
+
+    /// The names that an expression about this model may use.
+    pub(crate) fn scope(&self) -> Scope {
+        match &self.declared {
+            Some(scope) => Scope::clone(scope),
+            None => Scope::of_layout(&self.header().layout),
+        }
+    }
+
+    /// Whether some choice may have an action name.
+    pub(crate) fn has_actions(&self) -> bool {
+        match &self.body {
+            Body::Program(program) => program
+                .synchronisations
+                .iter()
+                .any(|way| !way.action.is_empty()),
+            Body::Listed { model, .. } => model.has_actions(),
+        }
+    }
+
+    /// Whether there may be more than one initial state.
+    pub(crate) fn has_several_initial_states(&self) -> bool {
+        match &self.body {
+            Body::Program(program) => matches!(program.initial, Initial::Where(_)),
+            Body::Listed { model, .. } => model.has_several_initial_states(),
+        }
+    }
+
+    /// Lists the model: for a PRISM program, all reachable states, the initial ones first.
+    pub fn build(&self, context: &Context) -> Result<Model> {
+        self.build_with_repairs(context).map(|(model, _)| model)
+    }
+
+    /// As [`Self::build`], and says what was done to rounded numbers.
+    pub fn build_with_repairs(&self, context: &Context) -> Result<(Model, Repairs)> {
+        match &self.body {
+            Body::Listed { model, .. } => Ok((model.clone(), self.repairs)),
+            Body::Program(program) => {
+                let (model, findings) = context.install(|| engine::list(program, context))?;
+                Ok((model, announce(&findings, context)))
+            }
+        }
+    }
+}
+
+/// Warns of what an engine found in a program, and returns the repairs among it.
+pub(crate) fn announce(findings: &Findings, context: &Context) -> Repairs {
+    if let Some(state) = &findings.deadlock {
+        context.warn(&format!(
+            "some states have no enabled command, such as ({state}); each gets a self-loop and the label `deadlock`"
+        ));
+    }
+    warn_of_repairs(&findings.repairs, context);
+    findings.repairs
+}
+
+fn warn_of_repairs(repairs: &Repairs, context: &Context) {
+    if repairs.values > 0 {
+        context.warn(&format!(
+            "{} rounded values were changed, by at most {:.1e}; --exact-numbers takes them literally",
+            repairs.values, repairs.largest
+        ));
+    }
+}
