@@ -7,7 +7,7 @@ use crate::id::{BlockId, StateId};
 use crate::mode::Mode;
 use crate::model::{ActionId, RawChoice, RewardsId};
 use crate::number::{Bounds, Entry};
-use crate::polytope::{Effort, FormId, Forms, Geometry, Row, ShapeCache, Verdict};
+use crate::polytope::{Effort, FormId, Forms, Geometry, LiftedRow, ShapeCache, Verdict};
 use crate::refine::Equivalence;
 
 /// How many corners are tried in search of a single distribution to show.
@@ -28,8 +28,8 @@ pub(super) struct Offer {
 }
 
 impl Offer {
-    fn row(&self) -> Row<'_> {
-        Row {
+    fn row(&self) -> LiftedRow<'_> {
+        LiftedRow {
             form: self.form,
             blocks: &self.blocks,
         }
@@ -155,7 +155,7 @@ impl<'a> Judge<'a> {
 
     /// If no offer of either state falls short, the two meet the mode's condition.
     fn shortfall(&self, offer: &Offer, rivals: &[&Offer]) -> Option<Shortfall> {
-        let mut rows: Vec<Row<'_>> = rivals.iter().map(|rival| rival.row()).collect();
+        let mut rows: Vec<LiftedRow<'_>> = rivals.iter().map(|rival| rival.row()).collect();
         rows.sort_unstable();
         rows.dedup();
         if rows.is_empty() {
@@ -198,7 +198,7 @@ impl<'a> Judge<'a> {
         corners.sort_by_cached_key(|corner| {
             rivals.iter().any(|rival| self.seems_within(corner, rival))
         });
-        let rows: Vec<Row<'_>> = rivals.iter().map(Offer::row).collect();
+        let rows: Vec<LiftedRow<'_>> = rivals.iter().map(Offer::row).collect();
         let geometry = Geometry {
             forms: &self.forms,
             cache: &self.cache,

@@ -15,6 +15,6 @@ mod mixture;
 mod propose;
 
 pub(crate) use fingerprint::fingerprint;
-pub(crate) use forms::{FormId, Forms, LiftedRow, LiftedRow as Row};
+pub(crate) use forms::{FormId, Forms, LiftedRow};
 pub use geometry::ShapeStatistics;
 pub(crate) use geometry::{Effort, Geometry, ShapeCache, Verdict};

@@ -146,7 +146,7 @@ impl Source {
     }
 
     /// As [`Self::build`], and says what was done to rounded numbers.
-    pub fn build_with_repairs(&self, context: &Context) -> Result<(Model, Repairs)> {
+    pub(crate) fn build_with_repairs(&self, context: &Context) -> Result<(Model, Repairs)> {
         match &self.body {
             Body::Listed { model, .. } => Ok((model.clone(), self.repairs)),
             Body::Program(program) => {
