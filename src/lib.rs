@@ -82,6 +82,7 @@ pub use model::{Choice, ChoiceBuilder, Count, Model, ModelBuilder, Size, StateBu
 pub use number::{Interval, Number, Repairs};
 pub use partition::Partition;
 pub use polytope::ShapeStatistics;
-pub use reduce::{ReduceOptions, Reduction, Report, Survey, Timings, reduce};
+pub use program::symmetry::{SymmetryGroup, SymmetryKind};
+pub use reduce::{ReduceOptions, Reduction, Report, Survey, SymmetryReport, Timings, reduce};
 pub use source::{LoadOptions, Source};
 pub use system::{Cancellation, Context, Event, Resources};

@@ -10,7 +10,7 @@ use indicatif::{HumanBytes, HumanCount, ProgressBar, ProgressStyle};
 use serde::Serialize;
 
 use imdpmin::process::{Shortage, peak_memory};
-use imdpmin::{Destination, Error, Event, Result, Timings};
+use imdpmin::{Destination, Error, Event, Result, SymmetryReport, Timings};
 
 /// Quick work shows no progress.
 const QUIET: Duration = Duration::from_secs(1);
@@ -232,4 +232,16 @@ pub(super) fn cost(timings: &Timings) -> String {
         .collect();
     let (total, memory) = (timings.total().as_secs_f64(), HumanBytes(peak_memory()));
     format!("{total:.2} s, {memory} at peak ({})", phases.join(", "))
+}
+
+/// The field of a summary that says which symmetries were found, if any were looked for.
+pub(super) fn symmetry(report: Option<&SymmetryReport>) -> Option<(&'static str, String)> {
+    let report = report?;
+    let groups: Vec<String> = report.groups.iter().map(ToString::to_string).collect();
+    let finding = match report.orbits {
+        _ if groups.is_empty() => "none found".to_owned(),
+        Some(orbits) => format!("{}: {} orbits", groups.join("; "), grouped(&orbits)),
+        None => format!("{}: not needed by the symbolic engine", groups.join("; ")),
+    };
+    Some(("symmetry", finding))
 }

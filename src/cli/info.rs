@@ -30,7 +30,7 @@ pub(super) fn run(args: &Args) -> Result<Status> {
     let setup = Setup::new(&args.resources, &args.load)?;
     let info = setup
         .open(&args.model)?
-        .survey(args.engine.engine, &setup.context)?;
+        .survey(&args.engine.options(), &setup.context)?;
     console::print(&if args.json {
         console::json(&info)
     } else {
@@ -43,7 +43,7 @@ fn summary(info: &Survey) -> String {
     let quotient = info
         .mode
         .map(|mode| format!(", a quotient in mode {mode}: it answers {}", mode.queries()));
-    let rows = [
+    let mut rows = vec![
         (
             "type",
             format!("{}{}", info.kind, quotient.unwrap_or_default()),
@@ -62,7 +62,8 @@ fn summary(info: &Survey) -> String {
         ("labels", listed(&info.labels)),
         ("rewards", listed(&info.rewards)),
         ("engine", info.engine.to_string()),
-        ("time", console::cost(&info.seconds)),
     ];
+    rows.extend(console::symmetry(info.symmetry.as_ref()));
+    rows.push(("time", console::cost(&info.seconds)));
     layout::fields(13, &rows)
 }

@@ -113,7 +113,19 @@ pub(super) struct NatureArgs {
 pub(super) struct EngineArgs {
     /// List the states, use decision diagrams, or let imdpmin choose
     #[arg(long, default_value = "auto", value_parser = one_of::<Engine>())]
-    pub engine: Engine,
+    engine: Engine,
+    /// Visit every state, to measure what symmetry saves
+    #[arg(long)]
+    no_symmetry: bool,
+}
+
+impl EngineArgs {
+    pub(super) fn options(&self) -> ReduceOptions {
+        let mut options = ReduceOptions::default();
+        options.engine = self.engine;
+        options.symmetry = !self.no_symmetry;
+        options
+    }
 }
 
 #[derive(clap::Args)]
@@ -148,12 +160,12 @@ impl ReductionArgs {
                 .collect(),
         };
 
-        let mut options = ReduceOptions::default();
+        let mut options = self.engine.options();
         options.mode = self.mode.unwrap_or_default();
         options.labels = self.labels.as_ref().map(names);
         options.rewards = self.rewards.as_ref().map(names);
         options.keep_actions = self.keep_actions;
-        options.engine = self.engine.engine;
+
         options.shape_cache = !self.no_shape_cache;
         options
     }
@@ -168,6 +180,7 @@ impl ReductionArgs {
         options.rewards = reduction.rewards.unwrap_or_default();
         options.keep_actions = reduction.keep_actions;
         options.engine = reduction.engine;
+        options.symmetry = reduction.symmetry;
         options.shape_cache = reduction.shape_cache;
         options
     }

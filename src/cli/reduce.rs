@@ -167,7 +167,7 @@ fn summary(report: &Report) -> String {
         grouped(&report.shapes.solved),
         grouped(&report.shapes.cache_hits),
     );
-    let fields = [
+    let mut fields = vec![
         (
             "mode",
             format!(
@@ -186,7 +186,8 @@ fn summary(report: &Report) -> String {
                 report.engine
             ),
         ),
-        ("time", console::cost(&report.seconds)),
     ];
+    fields.extend(console::symmetry(report.symmetry.as_ref()));
+    fields.push(("time", console::cost(&report.seconds)));
     format!("{}\n{}", sizes(report), layout::fields(10, &fields))
 }

@@ -6,19 +6,19 @@
 
 use std::ops::ControlFlow;
 
-use super::{Found, Purpose, diagrams_too_large};
+use super::estimate::Listing;
+use super::{Found, Job, Purpose, diagrams_too_large};
 use crate::budget::Budget;
 use crate::checkpoint::Checkpoints;
 use crate::error::Result;
 use crate::explore::explore;
-use crate::model::MAX_STATES;
-use crate::program::Program;
-
 use crate::symbolic::{self, Census, Outcome};
 use crate::system::Context;
 
 /// A model whose store has fewer words than this is listed without a thought.
 const FIRST_TRIAL: usize = 250_000;
+/// A symmetry puts the first trial off by its order, up to this factor.
+const MOST_DELAY: f64 = 16.0;
 /// The steps of the first trial, which are enough for most models that suit diagrams.
 const FIRST_STEPS: usize = 250_000;
 const TRIAL_GROWTH: usize = 4;
@@ -28,76 +28,96 @@ const WORDS_PER_TRIAL_STEP: usize = 8;
 const WORDS_PER_NODE: f64 = 10_000.0;
 /// About the steps that take as long as the sparse engine does for one word, all phases together.
 const STEPS_PER_WORD: f64 = 0.6;
+/// How much longer a word takes once the store has to be paged from disk.
+const PAGING_FACTOR: f64 = 8.0;
 
-/// The steps that reducing with diagrams is worth; `None` if listing promises to be faster.
-fn allowance(census: &Census) -> Option<Budget> {
-    let words = census.size.choices.to_f64() + census.size.transitions.to_f64();
-    if census.size.states.to_f64() > MAX_STATES as f64 {
-        return Some(Budget::unlimited());
-    }
-    (words >= WORDS_PER_NODE * census.nodes as f64)
-        .then_some(Budget((words * STEPS_PER_WORD) as u64))
+struct Trials<'a> {
+    job: &'a Job<'a>,
+    checkpoints: &'a mut Checkpoints,
+    context: &'a Context,
+    /// The listed words at which the next trial is due; `None` if none could end differently.
+    due: Option<usize>,
 }
 
 pub(super) fn run(
-    program: &Program,
-    purpose: Purpose,
+    job: &Job<'_>,
     checkpoints: &mut Checkpoints,
     context: &Context,
 ) -> Result<Found> {
-    // `Continue` says whether another trial could end differently.
-    let mut trial = |steps: Budget| {
-        let mut listable = None;
-        let decide = |census: &Census| {
-            listable = Some(census.size.states.to_f64() <= MAX_STATES as f64);
-            allowance(census).filter(|_| purpose != Purpose::Count)
-        };
-        // The states listed so far stay in memory meanwhile.
-        let beside = context.within(
-            context
-                .memory_limit()
-                .saturating_sub(context.memory().used()),
-        );
-        let outcome = symbolic::run(
-            program,
-            purpose.keeps_actions(),
-            steps,
-            decide,
-            checkpoints,
-            &beside,
-        )?;
-        Ok(match outcome {
-            Outcome::Done((census, lumping)) if lumping.is_some() || purpose == Purpose::Count => {
-                ControlFlow::Break(Found::Symbolic(census, lumping))
-            }
-            Outcome::OutOfMemory if listable == Some(false) => {
-                return Err(diagrams_too_large(context));
-            }
-            Outcome::OutOfSteps => ControlFlow::Continue(listable.is_none()),
-            Outcome::OutOfMemory if listable.is_none() => {
-                context
-                    .note("decision diagrams do not fit in memory, so the states are listed, however many");
-                ControlFlow::Continue(false)
-            }
-            Outcome::Done(_) | Outcome::OutOfMemory => ControlFlow::Continue(false),
-        })
+    let due = Some(FIRST_TRIAL * job.group_order().min(MOST_DELAY) as usize);
+    let mut trials = Trials {
+        job,
+        checkpoints,
+        context,
+        due,
     };
-    let (mut next_trial, mut steps) = (FIRST_TRIAL, FIRST_STEPS);
-    let explored = explore(program, context, |words| {
-        while words >= next_trial {
-            match trial(Budget(steps as u64))? {
-                ControlFlow::Break(found) => return Ok(ControlFlow::Break(found)),
-                ControlFlow::Continue(true) => {
-                    steps *= TRIAL_GROWTH;
-                    next_trial = steps * WORDS_PER_TRIAL_STEP;
-                }
-                ControlFlow::Continue(false) => next_trial = usize::MAX,
-            }
+    let explored = explore(job.program, job.symmetry, context, |words| {
+        match trials.due {
+            Some(due) if words >= due => trials.try_diagrams(words),
+            _ => Ok(ControlFlow::Continue(())),
         }
-        Ok(ControlFlow::Continue(()))
     })?;
     Ok(match explored {
         ControlFlow::Break(found) => found,
         ControlFlow::Continue((model, findings)) => Found::Listed(model, findings),
     })
+}
+
+impl Trials<'_> {
+    fn try_diagrams(&mut self, words: usize) -> Result<ControlFlow<Found>> {
+        let (job, context) = (self.job, self.context);
+        let steps = FIRST_STEPS.max(words / WORDS_PER_TRIAL_STEP);
+        let mut listing = None;
+        let decide = |census: &Census| {
+            let listing = listing.insert(Listing::of(&census.size, job.group_order()));
+            allowance(listing, census.nodes, words, context)
+                .filter(|_| job.purpose != Purpose::Count)
+        };
+
+        // The states listed so far stay in memory meanwhile.
+        let room = context
+            .memory_limit()
+            .saturating_sub(context.memory().used());
+        let outcome = symbolic::run(
+            job.program,
+            job.purpose.keeps_actions(),
+            Budget(steps as u64),
+            decide,
+            self.checkpoints,
+            &context.within(room),
+        )?;
+
+        // Under a symmetry the estimate is only a floor, so listing may yet turn out the slower.
+        let uncertain = listing.is_none() || job.symmetry.is_some();
+        let again = match outcome {
+            Outcome::Done((census, lumping))
+                if lumping.is_some() || job.purpose == Purpose::Count =>
+            {
+                return Ok(ControlFlow::Break(Found::Symbolic(census, lumping)));
+            }
+            Outcome::Done(_) | Outcome::OutOfSteps => uncertain,
+            Outcome::OutOfMemory => {
+                match listing {
+                    Some(listing) if listing.obstacle(words, context).is_some() => return Err(diagrams_too_large(context)),
+                    Some(_) => {}
+                    None => context.note("decision diagrams do not fit in memory, so the states are listed, however many"),
+                }
+                false
+            }
+        };
+        self.due = again.then(|| steps.saturating_mul(TRIAL_GROWTH * WORDS_PER_TRIAL_STEP));
+        Ok(ControlFlow::Continue(()))
+    }
+}
+
+/// The steps that reducing with diagrams is worth, after `listed` words; `None` if listing promises
+/// to be faster.
+fn allowance(listing: &Listing, nodes: usize, listed: usize, context: &Context) -> Option<Budget> {
+    if listing.obstacle(listed, context).is_some() {
+        return Some(Budget::unlimited());
+    }
+    let paged = listing.bytes() > context.memory_limit() as f64;
+    let words = listing.words() * if paged { PAGING_FACTOR } else { 1.0 };
+    let steps = (words * STEPS_PER_WORD).max((listed / WORDS_PER_TRIAL_STEP) as f64);
+    (words.max(listed as f64) >= WORDS_PER_NODE * nodes as f64).then_some(Budget(steps as u64))
 }

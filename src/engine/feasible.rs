@@ -1,5 +1,6 @@
 //! Ends a listing that could never finish, as soon as decision diagrams can count it cheaply.
 
+use super::estimate::{Listing, Obstacle};
 use crate::budget::Budget;
 use crate::checkpoint::Checkpoints;
 use crate::error::{Error, Result};
@@ -13,22 +14,22 @@ const FIRST_STEPS: usize = 250_000;
 const STEP_GROWTH: usize = 4;
 /// Words listed for each step that a count may take, which keeps its cost to a few percent.
 const WORDS_PER_STEP: usize = 64;
-/// The least that the store takes for a state, and for a transition.
-const STATE_BYTES: f64 = 12.0;
-const TRANSITION_BYTES: f64 = 4.0;
 
 /// Tries to count a program's states, with a budget that follows the work of listing them.
 pub(super) struct Feasibility<'a> {
     program: &'a Program,
+    /// Of the group whose orbits are listed.
+    order: f64,
     context: &'a Context,
     /// The budget of the next count; `None` when there is no more to learn.
     steps: Option<usize>,
 }
 
 impl<'a> Feasibility<'a> {
-    pub(super) fn new(program: &'a Program, context: &'a Context) -> Self {
+    pub(super) fn new(program: &'a Program, order: f64, context: &'a Context) -> Self {
         Self {
             program,
+            order,
             context,
             steps: Some(FIRST_STEPS),
         }
@@ -62,29 +63,24 @@ impl<'a> Feasibility<'a> {
     fn admit(&self, size: &Size, stored_words: usize) -> Result<()> {
         const INSTEAD: &str = "`reduce`, `check` and `info` need not list it, if you leave out --engine sparse \
                                and --no-reduce; `reduce -o` writes its quotient";
-        let Size {
-            states,
-            transitions,
-            ..
-        } = size;
-        if states.to_f64() > MAX_STATES as f64 {
-            let message =
-                format!("the model has {states} states, and at most {MAX_STATES} can be listed");
-            return Err(Error::resource(message).help(INSTEAD));
+        let states = &size.states;
+        match Listing::of(size, self.order).obstacle(stored_words, self.context) {
+            None => Ok(()),
+            Some(Obstacle::TooManyStates) => {
+                let message = format!(
+                    "the model has {states} states, and at most {MAX_STATES} can be listed"
+                );
+                Err(Error::resource(message).help(INSTEAD))
+            }
+            Some(Obstacle::NoRoom(bytes)) => {
+                let message = format!(
+                    "the model has {states} states, and listing them takes over {}, which is more than the \
+                     memory and the free disk space together",
+                    indicatif::HumanBytes(bytes as u64)
+                );
+                Err(Error::resource(message)
+                    .help(format!("put --work-dir on a larger disk; {INSTEAD}")))
+            }
         }
-        // What is stored already has left the free space. There are at most as many states as words.
-        let remaining = |count: f64| (count - stored_words as f64).max(0.0);
-        let needed = STATE_BYTES * remaining(states.to_f64())
-            + TRANSITION_BYTES * remaining(transitions.to_f64());
-        let disk = self.context.memory().free_scratch_space();
-        if disk.is_none_or(|disk| needed <= disk as f64 + self.context.memory_limit() as f64) {
-            return Ok(());
-        }
-        let message = format!(
-            "the model has {states} states, and listing them takes over {}, which is more than the memory \
-             and the free disk space together",
-            indicatif::HumanBytes(needed as u64)
-        );
-        Err(Error::resource(message).help(format!("put --work-dir on a larger disk; {INSTEAD}")))
     }
 }

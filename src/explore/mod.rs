@@ -14,13 +14,18 @@ use crate::error::Result;
 use crate::model::Model;
 use crate::program::Program;
 use crate::program::step::{Findings, StepPlan};
+use crate::program::symmetry::Symmetry;
 use crate::system::Context;
 
 /// The reachable part of a program, with the initial states first.
 ///
-/// `watch` is told the words stored so far, and lastly all, and may break off.
+/// With a `symmetry`, only the least state of each orbit is listed, and a choice may repeat a target.
+/// Such a model is for the refiner, which lifts every row anyway.
+///
+/// `watch` is told the work that is done or at hand, in words of the store, and may break off.
 pub(crate) fn explore<B>(
     program: &Program,
+    symmetry: Option<&Symmetry>,
     context: &Context,
     mut watch: impl FnMut(usize) -> Result<ControlFlow<B>>,
 ) -> Result<ControlFlow<B, (Model, Findings)>> {
@@ -31,10 +36,11 @@ pub(crate) fn explore<B>(
         Ok(reason.is_none())
     };
 
-    let (plan, mut growth) = (StepPlan::new(program), Growth::new(program.layout()));
+    let plan = StepPlan::new(program).with_symmetry(symmetry);
+    let mut growth = Growth::new(program.layout());
     let explored = match program.layout().width() {
-        1 => Search::<1>::new(program, &plan, context)?.run(&mut go_on, &mut growth),
-        _ => Search::<0>::new(program, &plan, context)?.run(&mut go_on, &mut growth),
+        1 => Search::<1>::new(program, symmetry, &plan, context)?.run(&mut go_on, &mut growth),
+        _ => Search::<0>::new(program, symmetry, &plan, context)?.run(&mut go_on, &mut growth),
     };
     context.suspect(None);
 

@@ -16,6 +16,7 @@ use crate::error::{Error, Result};
 use crate::model::{Model, StoreWriter};
 use crate::program::Program;
 use crate::program::step::{Expander, Findings, StepPlan};
+use crate::program::symmetry::{OrbitCounts, Symmetry};
 use crate::system::Context;
 
 /// With fewer successors than this, waking another thread costs more than it saves.
@@ -28,7 +29,13 @@ const THREADS_FOR_LOOKUP: usize = 4;
 /// The states between two signs of life, unless they are wide.
 const PROGRESS_STATES: usize = 1 << 14;
 
-/// Is told the words stored so far, and says whether to go on.
+/// A state with more successors is announced before it is expanded.
+const WIDE_SUCCESSORS: usize = 1 << 14;
+/// The stored words that one successor of such a state is worth: its row is new exact arithmetic,
+/// and few such states come alone.
+const WORDS_PER_WIDE_SUCCESSOR: usize = 16;
+
+/// Is told the work that is done or at hand, in stored words, and says whether to go on.
 pub(super) type Watch<'a> = dyn FnMut(usize) -> Result<bool> + 'a;
 
 /// The states that are expanded next.
@@ -45,8 +52,18 @@ struct Worker<'a> {
     seen: Vec<u32>,
 }
 
+impl<'a> Worker<'a> {
+    fn new(plan: &'a StepPlan<'a>) -> RefCell<Self> {
+        RefCell::new(Self {
+            expander: Expander::new(plan),
+            seen: Vec::new(),
+        })
+    }
+}
+
 pub(super) struct Search<'a, const W: usize> {
     program: &'a Program,
+    symmetry: Option<&'a Symmetry>,
     plan: &'a StepPlan<'a>,
     context: &'a Context,
     workers: ThreadLocal<RefCell<Worker<'a>>>,
@@ -64,16 +81,21 @@ pub(super) struct Search<'a, const W: usize> {
     /// The successors of a state in the last batch, on average.
     fan_out: usize,
     first_deadlock: Option<usize>,
+    /// Whether the program allows a single choice to be wide.
+    branches_widely: bool,
 }
 
 impl<'a, const W: usize> Search<'a, W> {
     pub(super) fn new(
         program: &'a Program,
+        symmetry: Option<&'a Symmetry>,
         plan: &'a StepPlan<'a>,
         context: &'a Context,
     ) -> Result<Self> {
         Ok(Self {
             program,
+            symmetry,
+            branches_widely: plan.most_branches() > WIDE_SUCCESSORS,
             plan,
             context,
             workers: ThreadLocal::new(),
@@ -100,6 +122,11 @@ impl<'a, const W: usize> Search<'a, W> {
         }
         while self.writer.state_count() < self.visited.len() {
             let portion = self.portion();
+            if let Some(work) = self.wide_work(portion)
+                && !go_on(work)?
+            {
+                return Ok(None);
+            }
             self.overlap_stages(portion)?;
             self.advance(portion.states);
 
@@ -113,12 +140,19 @@ impl<'a, const W: usize> Search<'a, W> {
 
     /// There may be too many to list, so `go_on` is asked here too. Says whether it always agreed.
     fn visit_initial_states(&mut self, go_on: &mut Watch<'_>) -> Result<bool> {
-        let mut agreed = true;
+        let (mut agreed, mut met) = (true, 0);
         let listed = self.program.for_each_initial_state(|state| {
             // Each state will take at least two words.
-            agreed = go_on(2 * self.visited.len())?;
+            met += 1;
+            agreed = go_on(2 * met)?;
             if !agreed {
                 return Err(Error::cancelled());
+            }
+            if self
+                .symmetry
+                .is_some_and(|symmetry| !symmetry.group.is_least(state))
+            {
+                return Ok(());
             }
             self.visited.reserve(1, self.context)?;
             self.visited.insert(state, hash_state(state)).map(drop)
@@ -154,6 +188,27 @@ impl<'a, const W: usize> Search<'a, W> {
         }
     }
 
+    /// The work that is at hand, if the `portion` has a wide state.
+    fn wide_work(&self, portion: Portion) -> Option<usize> {
+        // Where only many choices together can be wide, one look keeps this off the usual path.
+        let looks = if self.branches_widely {
+            portion.states
+        } else {
+            portion.states.min(1)
+        };
+        let mut worker = self.workers.get_or(|| Worker::new(self.plan)).borrow_mut();
+        let bounds = (self.next..self.next + looks)
+            .map(|state| worker.expander.most_successors(self.visited.state(state)));
+        let widest = bounds
+            .max()
+            .filter(|&successors| successors > WIDE_SUCCESSORS)?;
+        Some(
+            widest
+                .saturating_mul(WORDS_PER_WIDE_SUCCESSOR)
+                .saturating_add(self.writer.words.len()),
+        )
+    }
+
     /// Numbers one batch, while the other is written and then refilled from the `portion`.
     fn overlap_stages(&mut self, portion: Portion) -> Result<()> {
         let Portion {
@@ -170,13 +225,8 @@ impl<'a, const W: usize> Search<'a, W> {
             chunk.write(share);
             chunk.expansion.clear();
 
-            let new_worker = || {
-                RefCell::new(Worker {
-                    expander: Expander::new(self.plan),
-                    seen: Vec::new(),
-                })
-            };
-            let Worker { expander, seen } = &mut *self.workers.get_or(new_worker).borrow_mut();
+            let Worker { expander, seen } =
+                &mut *self.workers.get_or(|| Worker::new(self.plan)).borrow_mut();
             for position in index * states_per_chunk..states.min((index + 1) * states_per_chunk) {
                 let state = &self.queue[position * width..][..width];
                 let initial = self.next + position < self.initial_states;
@@ -239,6 +289,14 @@ impl<'a, const W: usize> Search<'a, W> {
         let (tables, mut findings) = self.plan.finish();
         let describe = |state| self.program.layout().describe(self.visited.state(state));
         findings.deadlock = self.first_deadlock.map(describe);
+
+        let workers: Vec<Worker<'_>> = self.workers.into_iter().map(RefCell::into_inner).collect();
+        let counts = workers
+            .iter()
+            .filter_map(|worker| worker.expander.orbit_counts());
+        findings.whole = self
+            .symmetry
+            .map(|symmetry| OrbitCounts::total(counts, symmetry));
 
         self.writer.tables = tables;
         self.writer.valuations = self.visited.states;

@@ -14,6 +14,7 @@ use crate::id::id_type;
 
 id_type! {
     /// A variable, by its position in the state vector.
+    #[derive(Serialize, Deserialize)]
     pub(crate) VariableId
 }
 

@@ -2,6 +2,7 @@
 
 mod diagram;
 mod file;
+mod orbits;
 mod spreadsheet;
 mod table;
 mod valuation;
@@ -9,12 +10,15 @@ mod valuation;
 use std::path::Path;
 
 pub(crate) use diagram::{Diagram, DiagramNode, StateBit};
+use orbits::Orbits;
+pub(crate) use orbits::Original;
 use table::Table;
 use valuation::Valuation;
 
 use crate::error::{Error, Result};
 use crate::id::{BlockId, StateId};
 use crate::model::{Layout, Model, Section};
+use crate::program::symmetry::Group;
 use crate::system::Context;
 
 /// Maps the states of a model to the states of its quotient. Cloning shares the data.
@@ -28,6 +32,7 @@ pub struct Partition {
 enum Map {
     Table(Table),
     Diagram(Diagram),
+    Orbits(Orbits),
 }
 
 impl std::fmt::Debug for Partition {
@@ -80,7 +85,41 @@ impl Partition {
         }
     }
 
-    /// The block of each state of the listed model that was reduced; `None` from the symbolic engine.
+    /// `least` has the least state of each orbit of `group`.
+    pub(crate) fn of_orbits(
+        least: &Model,
+        blocks: Section<BlockId>,
+        group: Group,
+        original: Original,
+    ) -> Self {
+        let table = Table::new(least, blocks, None);
+        Self {
+            layout: least.header().layout.clone(),
+            map: Map::Orbits(Orbits::new(table, group, Some(original))),
+        }
+    }
+
+    /// For a partition of orbits whose states are to be numbered: all of them, and their partition.
+    pub(crate) fn spell_out(&self, context: &Context) -> Result<Option<(Model, Self)>> {
+        let Map::Orbits(orbits) = &self.map else {
+            return Ok(None);
+        };
+        let spelled = orbits
+            .numbered_original()
+            .map(|original| orbits.spell_out(original, context));
+        Ok(spelled
+            .transpose()?
+            .map(|(model, table)| (model, self.with_table(table))))
+    }
+
+    fn with_table(&self, table: Table) -> Self {
+        Self {
+            layout: self.layout.clone(),
+            map: Map::Table(table),
+        }
+    }
+
+    /// The block of each state, if all were listed.
     pub(crate) fn blocks(&self) -> Option<&[BlockId]> {
         if let Map::Table(table) = &self.map {
             Some(&table.blocks)
@@ -91,13 +130,14 @@ impl Partition {
 
     /// The block of the state with this index in a listed input, or in [`crate::Source::build`].
     ///
-    /// `None` if there is no such state, or if the symbolic engine made the partition: it gives
-    /// states no numbers, so use [`Self::block_of`] or [`Self::blocks_of`].
+    /// `None` if there is no such state, or if the states got no numbers: the symbolic engine gives
+    /// none, and a large model that was reduced by its symmetry has none. [`Self::block_of`] and
+    /// [`Self::blocks_of`] always work. A small symmetric model is listed by the first call.
     pub fn block(&self, state: StateId) -> Option<BlockId> {
-        if let Map::Table(table) = &self.map {
-            table.by_index(state)
-        } else {
-            None
+        match &self.map {
+            Map::Table(table) => table.by_index(state),
+            Map::Orbits(orbits) => orbits.by_index(state),
+            Map::Diagram(_) => None,
         }
     }
 
@@ -122,14 +162,25 @@ impl Partition {
             let found = u32::try_from(index)
                 .ok()
                 .and_then(|index| self.block(StateId(index)));
-            return found.ok_or_else(|| match self.map {
-                Map::Table(_) => Error::input(format!("the partition has no state {index}"))
-                    .help("states count from 0"),
-                Map::Diagram(_) => Error::input("the symbolic engine gives states no numbers")
-                    .help("give the value of every variable, as in x=1,y=true"),
-            });
+            return found.ok_or_else(|| self.unknown_index(index));
         }
         self.block_of_packed(&Valuation::parse(&self.layout, state)?)
+    }
+
+    fn unknown_index(&self, index: u64) -> Error {
+        const INSTEAD: &str = "give the value of every variable, as in x=1,y=true";
+        match &self.map {
+            Map::Diagram(_) => {
+                Error::input("the symbolic engine gives states no numbers").help(INSTEAD)
+            }
+            Map::Orbits(orbits) if orbits.numbered_original().is_none() => Error::input(
+                "a large model that is reduced by its symmetry has no numbers for its states",
+            )
+            .help(INSTEAD)
+            .or_else("reduce with --engine sparse --no-symmetry"),
+            _ => Error::input(format!("the partition has no state {index}"))
+                .help("states count from 0"),
+        }
     }
 
     /// The block of the state with these values of all variables, whichever engine ran. A Boolean
@@ -181,6 +232,7 @@ impl Partition {
         let found = match &self.map {
             Map::Table(table) => table.by_valuation(packed)?,
             Map::Diagram(diagram) => diagram.block(packed),
+            Map::Orbits(orbits) => orbits.by_valuation(packed)?,
         };
         found.ok_or_else(|| {
             Error::input(format!(
@@ -201,7 +253,10 @@ impl Partition {
         let path = path.as_ref();
         context.go_on()?;
         context.install(|| match PartitionFormat::of_path(path)? {
-            PartitionFormat::Imp => self.write_file(path, context),
+            PartitionFormat::Imp => match self.spell_out(context)? {
+                Some((_, numbered)) => numbered.write_file(path, context),
+                None => self.write_file(path, context),
+            },
             PartitionFormat::Csv => self.write_csv(path, context),
         })
     }

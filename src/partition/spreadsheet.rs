@@ -20,8 +20,18 @@ impl Partition {
     }
 
     pub(super) fn write_csv(&self, path: &Path, context: &Context) -> Result<()> {
-        if let Map::Diagram(diagram) = &self.map {
-            Self::check_csv_size(diagram.state_count())?;
+        match &self.map {
+            Map::Table(_) => {}
+            Map::Diagram(diagram) => Self::check_csv_size(diagram.state_count())?,
+            Map::Orbits(orbits) => {
+                let original = orbits.original.as_ref().ok_or_else(|| {
+                    Error::input("this partition holds one state of each orbit, and not all states")
+                        .help("write the table when the model is reduced")
+                })?;
+                Self::check_csv_size(original.states)?;
+                let (_, table) = orbits.spell_out(original, context)?;
+                return self.with_table(table).write_csv(path, context);
+            }
         }
 
         let written = OutputFile::write_with(path, |out| {
@@ -73,6 +83,7 @@ impl Partition {
             let written = match &self.map {
                 Map::Table(table) => table.for_each(&mut row),
                 Map::Diagram(diagram) => diagram.for_each(self.layout.width(), &mut row),
+                Map::Orbits(_) => unreachable!("orbits were spelled out above"),
             };
             // The cause is unwrapped so that a full disk is still known as one.
             written.map_err(|error| match error.into_kind() {

@@ -68,7 +68,10 @@ impl Table {
     }
 
     pub(super) fn by_valuation(&self, packed: &[u64]) -> Result<Option<BlockId>> {
-        let order = self.order(&Memory::new(usize::MAX, std::env::temp_dir()))?;
+        let order = match self.order.get() {
+            Some(order) => order,
+            None => self.order(&Memory::new(usize::MAX, std::env::temp_dir()))?,
+        };
         let from = order.partition_point(|&row| self.packed(row as usize) < packed);
         let rows = order[from..]
             .iter()

@@ -97,6 +97,8 @@ pub struct CheckOptions {
     pub reduce: bool,
     /// The engine of that reduction.
     pub engine: Engine,
+    /// Whether it makes use of a program's symmetries; true by default.
+    pub symmetry: bool,
     /// Its mode; the weakest that answers the properties when `None`.
     pub mode: Option<Mode>,
     /// Labels that it preserves beyond those that the properties need.
@@ -118,6 +120,7 @@ impl Default for CheckOptions {
             max_sweeps: 100_000,
             reduce: true,
             engine: Engine::Auto,
+            symmetry: true,
             mode: None,
             labels: Vec::new(),
             rewards: Vec::new(),

@@ -66,9 +66,9 @@ impl Expr {
 
     /// The operands of a disjunction, or the expression itself. It is left whole if it can fail:
     /// taken apart, one operand's fault could not be excused by another that holds.
-    pub(crate) fn independent_disjuncts(&self) -> &[Self] {
+    pub(crate) fn independent_disjuncts(&self, layout: &Layout) -> &[Self] {
         match self {
-            Self::Or(operands) if !self.can_fail() => operands,
+            Self::Or(operands) if !self.can_fail_in(layout) => operands,
             _ => std::slice::from_ref(self),
         }
     }
@@ -99,6 +99,12 @@ impl Expr {
         let mut fails = matches!(self, Self::Fold(_, rest) if rest.iter().any(partial));
         self.for_each_child(|child| fails = fails || child.can_fail());
         fails
+    }
+
+    /// As [`Self::can_fail`], unless the ranges of the variables show that it cannot.
+    pub(crate) fn can_fail_in(&self, layout: &Layout) -> bool {
+        let ranges = || -> Vec<_> { layout.variables().iter().map(|v| (v.low, v.high)).collect() };
+        self.can_fail() && super::initial::extent(self, &ranges()).is_none()
     }
 
     /// The variables that any of `exprs` reads, ascending.

@@ -7,6 +7,7 @@ mod expr;
 mod initial;
 mod overlap;
 pub(crate) mod step;
+pub(crate) mod symmetry;
 mod value;
 mod warnings;
 

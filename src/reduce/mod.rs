@@ -1,23 +1,24 @@
 //! The main job: from a [`Source`] through either engine to its quotient.
 
+mod input;
 mod report;
 mod survey;
 
 use std::path::Path;
 
-pub use report::{Report, Timings};
+use input::Input;
+pub use report::{Report, SymmetryReport, Timings};
 pub use survey::Survey;
 
-use crate::checkpoint::Checkpoints;
-use crate::engine::{self, Engine, Found, Purpose};
+use crate::engine::{Engine, Purpose};
 use crate::error::{Error, Result};
 use crate::mode::Mode;
-use crate::model::Model;
-use crate::model::Size;
-use crate::partition::{Diagram, Partition, PartitionFormat};
+use crate::model::{Model, Size};
+use crate::partition::{Partition, PartitionFormat};
+use crate::program::Program;
+use crate::program::symmetry::Symmetry;
 use crate::refine::{self, Equivalence};
-use crate::source::{Body, Source, announce};
-use crate::symbolic::Lumping;
+use crate::source::{Body, Source};
 use crate::system::Context;
 
 /// What a reduction must preserve, and how it runs.
@@ -34,6 +35,9 @@ pub struct ReduceOptions {
     pub keep_actions: bool,
     /// The quotient does not depend on it.
     pub engine: Engine,
+    /// Find the symmetries of a program, and visit one state of each orbit. Nor does the quotient
+    /// depend on this.
+    pub symmetry: bool,
     /// Solve each polytope question once. Turning it off only shows what it saves.
     pub shape_cache: bool,
 }
@@ -46,12 +50,23 @@ impl Default for ReduceOptions {
             rewards: None,
             keep_actions: false,
             engine: Engine::Auto,
+            symmetry: true,
             shape_cache: true,
         }
     }
 }
 
 impl ReduceOptions {
+    /// The symbolic engine has no use for a symmetry: diagrams share what an orbit has in common.
+    fn seeks_symmetry(&self) -> bool {
+        self.symmetry && self.engine != Engine::Symbolic
+    }
+
+    fn find_symmetry(&self, program: &Program, purpose: Purpose) -> Option<Symmetry> {
+        self.seeks_symmetry()
+            .then(|| Symmetry::find(program, purpose.keeps_actions()))?
+    }
+
     /// Prepares for a partition of `source` that goes to `path`. For a `.csv` table, this fails if
     /// it would be too long, and else settles [`Engine::Auto`] on the engine that numbers states.
     pub fn suit_partition_file(
@@ -100,6 +115,16 @@ pub struct Reduction {
     pub(crate) listed: Option<Model>,
 }
 
+impl Reduction {
+    /// Lists the input after all, if its symmetry spared that and its states are to be numbered.
+    pub(crate) fn list_input(&mut self, context: &Context) -> Result<()> {
+        if let Some((model, partition)) = self.partition.spell_out(context)? {
+            (self.listed, self.partition) = (Some(model), partition);
+        }
+        Ok(())
+    }
+}
+
 /// Computes the coarsest bisimulation of `source` in the chosen mode, and its quotient.
 pub fn reduce(source: &Source, options: &ReduceOptions, context: &Context) -> Result<Reduction> {
     let selection = source.selection(options.labels.as_deref(), options.rewards.as_deref())?;
@@ -124,97 +149,38 @@ pub fn reduce(source: &Source, options: &ReduceOptions, context: &Context) -> Re
 
 fn run(source: &Source, options: &ReduceOptions, context: &Context) -> Result<Reduction> {
     let mut seconds = Timings::after_loading(source.load_time);
-    // Without `..`, a new option does not compile until its part in the key of checkpoints is decided.
-    // The source has only the chosen labels and rewards, and the cache changes no result.
-    let ReduceOptions {
-        mode,
-        keep_actions,
-        engine,
-        labels: _,
-        rewards: _,
-        shape_cache: _,
-    } = *options;
-    let equivalence = Equivalence { mode, keep_actions };
+    let mut input = Input::of(source, options, &mut seconds, context)?;
 
-    // First a listed model: the input itself, or the symbolic engine's coarse quotient of it.
-    let (mut indices, mut symbolic) = (None, None);
-    let mut checkpoints;
-    let (model, repairs) = match &source.body {
-        Body::Listed {
-            model,
-            indices: kept,
-        } => {
-            note_engine_unused(options.engine, context);
-            checkpoints = Checkpoints::open(|| (model.digest(), equivalence), context)?;
-            indices.clone_from(kept);
-            (model.clone(), source.repairs)
-        }
-        Body::Program(program) => {
-            checkpoints = Checkpoints::open(|| (program, equivalence, engine), context)?;
-            let purpose = Purpose::Reduce {
-                keep_actions: options.keep_actions,
-            };
-            match engine::run(program, options.engine, purpose, &mut checkpoints, context)? {
-                Found::Listed(model, findings) => {
-                    seconds.end("explore");
-                    (model, announce(&findings, context))
-                }
-                Found::Symbolic(census, lumping) => {
-                    let Lumping { model, diagram } =
-                        lumping.expect("an engine that is to reduce does so");
-                    seconds.end_at("explore", census.finished_at);
-                    checkpoints.switch_to_leaves();
-                    symbolic = Some((census.size, diagram));
-                    (model, announce(&census.findings, context))
-                }
-            }
-        }
+    // Every way ends in the same refinement, so the quotient does not depend on the way.
+    let equivalence = Equivalence {
+        mode: options.mode,
+        keep_actions: options.keep_actions,
     };
-
-    // Both engines end in the same refinement, so the quotient does not depend on them.
     let quotient = refine::quotient(
-        &model,
+        &input.model,
         equivalence,
         options.shape_cache,
-        &mut checkpoints,
+        &mut input.checkpoints,
         context,
     )?;
     seconds.end_at("refine", quotient.refined_at);
 
-    let blocks = quotient.blocks.into();
-    let (input, engine, partition, listed) = match symbolic {
-        Some((size, diagram)) => {
-            let partition = Partition::symbolic(
-                source.header().layout.clone(),
-                Diagram {
-                    leaves: blocks,
-                    ..diagram
-                },
-            );
-            (size, Engine::Symbolic, partition, None)
-        }
-        None => (
-            Size::of(&model),
-            Engine::Sparse,
-            Partition::listed(&model, blocks, indices),
-            Some(model),
-        ),
-    };
-    seconds.end("quotient");
-
-    let report = Report {
-        input,
+    let mut report = Report {
+        input: input.size.clone(),
         quotient: Size::of(&quotient.model),
         mode: quotient.model.quotient_mode().unwrap_or(options.mode),
-        engine,
+        engine: input.engine(),
+        symmetry: input.symmetry.take(),
         minimal: quotient.minimal,
         shapes: quotient.shapes,
         labels: source.header().labels.clone(),
         rewards: source.header().rewards.clone(),
         keep_actions: options.keep_actions,
-        repairs,
+        repairs: input.repairs,
         seconds,
     };
+    let (partition, listed) = input.into_partition(quotient.blocks.into());
+    report.seconds.end("quotient");
     Ok(Reduction {
         quotient: quotient.model,
         partition,

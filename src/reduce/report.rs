@@ -4,11 +4,13 @@ use std::time::{Duration, Instant};
 
 use serde::{Serialize, Serializer};
 
-use crate::engine::Engine;
+use super::ReduceOptions;
+use crate::engine::{Engine, Found, Job};
 use crate::mode::Mode;
 use crate::model::Size;
 use crate::number::Repairs;
 use crate::polytope::ShapeStatistics;
+use crate::program::symmetry::SymmetryGroup;
 
 /// The time of each phase, in order. It serialises as a map of seconds, with their `total`.
 #[derive(Clone, Debug)]
@@ -59,6 +61,32 @@ impl Serialize for Timings {
     }
 }
 
+/// The symmetries that were found in a program.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct SymmetryReport {
+    /// Groups that move different variables; empty if there is no symmetry, or none was proved.
+    pub groups: Vec<SymmetryGroup>,
+    /// The number of states that were visited, one for each orbit. `None` without groups, and when
+    /// the symbolic engine was the faster all the same.
+    pub orbits: Option<u64>,
+}
+
+impl SymmetryReport {
+    /// `None` if no symmetry was looked for.
+    pub(super) fn of(job: &Job<'_>, found: &Found, options: &ReduceOptions) -> Option<Self> {
+        let groups = job.symmetry.map(|symmetry| symmetry.describe(job.program));
+        let orbits = match found {
+            Found::Listed(model, _) if groups.is_some() => Some(model.state_count() as u64),
+            _ => None,
+        };
+        options.seeks_symmetry().then(|| Self {
+            groups: groups.unwrap_or_default(),
+            orbits,
+        })
+    }
+}
+
 /// The figures of one reduction.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
@@ -71,6 +99,8 @@ pub struct Report {
     pub mode: Mode,
     /// The engine that did the work; never [`Engine::Auto`].
     pub engine: Engine,
+    /// `None` if none was looked for: in a listed model, or by the options.
+    pub symmetry: Option<SymmetryReport>,
     /// `false` if some states were kept apart because comparing them exceeded the step budget. The
     /// quotient is then still bisimilar to the input, but perhaps not the smallest.
     pub minimal: bool,

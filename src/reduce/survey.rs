@@ -2,9 +2,9 @@
 
 use serde::Serialize;
 
-use super::{Timings, note_engine_unused};
+use super::{ReduceOptions, SymmetryReport, Timings, note_engine_unused};
 use crate::checkpoint::Checkpoints;
-use crate::engine::{self, Engine, Found, Purpose};
+use crate::engine::{Engine, Found, Job, Purpose};
 use crate::error::Result;
 use crate::mode::Mode;
 use crate::model::{Model, Size};
@@ -32,34 +32,52 @@ pub struct Survey {
     pub rewards: Vec<String>,
     /// The engine that counted; never [`Engine::Auto`].
     pub engine: Engine,
+    /// `None` if none was looked for: in a listed model, or by the options.
+    pub symmetry: Option<SymmetryReport>,
     /// The rounded numbers that were changed in reading.
     pub repairs: Repairs,
     /// The time of each phase.
     pub seconds: Timings,
 }
 
+struct Counted {
+    size: Size,
+    engine: Engine,
+    symmetry: Option<SymmetryReport>,
+    repairs: Repairs,
+}
+
 impl Source {
     /// Counts the states, choices and transitions. The symbolic engine does so without listing them.
     pub fn size(&self, engine: Engine, context: &Context) -> Result<Size> {
-        self.count(engine, context).map(|(size, ..)| size)
+        let options = ReduceOptions {
+            engine,
+            ..ReduceOptions::default()
+        };
+        Ok(self.survey(&options, context)?.size)
     }
 
-    /// All that `imdpmin info` tells.
+    /// All that `imdpmin info` tells. Of the `options`, the engine and the symmetry count.
     ///
     /// ```
-    /// use imdpmin::{Context, Engine, LoadOptions, Resources, Source};
+    /// use imdpmin::{Context, LoadOptions, ReduceOptions, Resources, Source};
     ///
     /// let context = Context::new(&Resources::default())?;
     /// let wheel = "mdp module wheel t : [0..5]; [] true -> (t'=mod(t+1, 6)); endmodule";
     /// let source = Source::parse(wheel, &LoadOptions::default(), &context)?;
-    /// let survey = source.survey(Engine::Auto, &context)?;
+    /// let survey = source.survey(&ReduceOptions::default(), &context)?;
     /// assert_eq!(survey.size.states.to_u64(), Some(6));
     /// assert_eq!(survey.variables, ["t"]);
     /// # Ok::<(), imdpmin::Error>(())
     /// ```
-    pub fn survey(&self, engine: Engine, context: &Context) -> Result<Survey> {
+    pub fn survey(&self, options: &ReduceOptions, context: &Context) -> Result<Survey> {
         let mut seconds = Timings::after_loading(self.load_time);
-        let (size, engine, repairs) = self.count(engine, context)?;
+        let Counted {
+            size,
+            engine,
+            symmetry,
+            repairs,
+        } = context.install(|| self.count(options, context))?;
         seconds.end("count");
 
         let header = self.header();
@@ -72,34 +90,44 @@ impl Source {
             labels: header.labels.clone(),
             rewards: header.rewards.clone(),
             engine,
+            symmetry,
             repairs,
             seconds,
         })
     }
 
-    fn count(&self, engine: Engine, context: &Context) -> Result<(Size, Engine, Repairs)> {
+    fn count(&self, options: &ReduceOptions, context: &Context) -> Result<Counted> {
         let program = match &self.body {
             Body::Program(program) => program,
             Body::Listed { model, .. } => {
-                note_engine_unused(engine, context);
-                return Ok((Size::of(model), Engine::Sparse, self.repairs));
+                note_engine_unused(options.engine, context);
+                return Ok(Counted {
+                    size: Size::of(model),
+                    engine: Engine::Sparse,
+                    symmetry: None,
+                    repairs: self.repairs,
+                });
             }
         };
 
-        let found = context.install(|| {
-            engine::run(
-                program,
-                engine,
-                Purpose::Count,
-                &mut Checkpoints::none(),
-                context,
-            )
-        })?;
-        let (size, engine, findings) = match found {
-            Found::Listed(model, findings) => (Size::of(&model), Engine::Sparse, findings),
-            Found::Symbolic(census, _) => (census.size, Engine::Symbolic, census.findings),
+        let symmetry = options.find_symmetry(program, Purpose::Count);
+        let job = Job {
+            program,
+            engine: options.engine,
+            purpose: Purpose::Count,
+            symmetry: symmetry.as_ref(),
         };
-        Ok((size, engine, announce(&findings, context)))
+        let found = job.run(&mut Checkpoints::none(), context)?;
+        let (engine, findings) = match &found {
+            Found::Listed(_, findings) => (Engine::Sparse, findings),
+            Found::Symbolic(census, _) => (Engine::Symbolic, &census.findings),
+        };
+        Ok(Counted {
+            size: found.size(),
+            engine,
+            symmetry: SymmetryReport::of(&job, &found, options),
+            repairs: announce(findings, context),
+        })
     }
 }
 

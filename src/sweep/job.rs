@@ -74,6 +74,7 @@ pub(super) struct Options {
     /// `None` leaves the choice to the command: `both`, or the weakest that answers the properties.
     pub(super) mode: Option<Mode>,
     pub(super) engine: String,
+    pub(super) no_symmetry: bool,
     pub(super) labels: Option<Vec<String>>,
     pub(super) rewards: Option<Vec<String>>,
     pub(super) keep_actions: bool,
@@ -99,6 +100,7 @@ impl Options {
             reachable,
             mode,
             engine,
+            no_symmetry,
             labels,
             rewards,
             keep_actions,
@@ -135,6 +137,7 @@ impl Options {
         flags.extend(reachable.then(|| "--reachable".to_owned()));
         flags.extend(mode.map(|mode| format!("--mode={mode}")));
         flags.push(format!("--engine={engine}"));
+        flags.extend(no_symmetry.then(|| "--no-symmetry".to_owned()));
         flags.extend(
             labels
                 .iter()

@@ -3,6 +3,7 @@
 mod command;
 mod engines;
 mod errors;
+mod generated;
 mod geometry;
 mod habits;
 mod language;
@@ -16,3 +17,4 @@ mod stored;
 #[path = "../strategies/mod.rs"]
 mod strategies;
 mod support;
+mod symmetry;

@@ -6,6 +6,7 @@
 
 pub mod listed;
 pub mod programs;
+pub mod symmetric;
 pub mod tiny;
 
 use std::cell::RefCell;

@@ -129,6 +129,10 @@ fn figures(solution: &Solution) -> Option<String> {
             ]
         }
     };
+    let symmetry = solution
+        .reduction()
+        .and_then(|it| it.report.symmetry.as_ref());
+    fields.extend(console::symmetry(symmetry));
     fields.push(("time", console::cost(solution.timings()?)));
     Some(format!("\n{}", layout::fields(10, &fields)))
 }

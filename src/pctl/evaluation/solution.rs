@@ -78,7 +78,10 @@ impl Inquiry {
 
     fn run(mut self, detailed: bool, context: &Context) -> Result<Solution> {
         self.options.validate()?;
-        let subject = self.subject(context)?;
+        let mut subject = self.subject(context)?;
+        if detailed && let Some(Subject::Quotient(reduction)) = &mut subject {
+            reduction.list_input(context)?;
+        }
         let model = subject.as_ref().map(Subject::model);
         let (results, detail) = context.install(|| self.answer_all(model, detailed, context))?;
 

@@ -47,8 +47,8 @@ impl<'a> ByState<'a> {
         self.listed.map_or(self.checked, |(model, _)| model)
     }
 
-    /// Whether the symbolic engine ran, which lists no states. The partition then leads from a
-    /// state to its entry. [`Engine::Sparse`](crate::Engine) rules this out.
+    /// Whether the states were never listed: the symbolic engine ran, or the model is large and has
+    /// a symmetry. The partition then leads from a state to its entry.
     pub fn is_by_block(&self) -> bool {
         self.listed.is_none()
     }

@@ -36,6 +36,7 @@ impl From<&CheckOptions> for Wishes {
             rewards: Some(options.rewards.clone()),
             keep_actions: options.keep_actions,
             engine: options.engine,
+            symmetry: options.symmetry,
             shape_cache: options.shape_cache,
             ..ReduceOptions::default()
         };

@@ -11,6 +11,7 @@ use super::scales::Scales;
 use crate::error::{Error, Result};
 use crate::model::{ModelKind, PatternId, RewardsId, TagId};
 use crate::program::CommandId;
+use crate::program::symmetry::{OrbitCounts, OrbitStepper};
 
 /// Synchronisation multiplies, so a small model can ask for more than any memory holds.
 const MAX_SUCCESSOR_WORDS: usize = 1 << 26;
@@ -48,6 +49,7 @@ pub(crate) struct Expander<'a> {
     recipe: Recipe,
     scales: Scales,
     observer: Observer,
+    orbits: Option<OrbitStepper<'a>>,
 }
 
 /// `state` with a length that the compiler knows, unless `W` is 0.
@@ -66,7 +68,43 @@ impl<'a> Expander<'a> {
             recipe: Recipe::default(),
             scales: Scales::default(),
             observer: Observer::default(),
+            orbits: plan.symmetry.map(OrbitStepper::new),
         }
+    }
+
+    /// What the orbits of the expanded states have, if the plan has a symmetry.
+    pub(crate) fn orbit_counts(&self) -> Option<&OrbitCounts> {
+        self.orbits.as_ref().map(|orbits| &orbits.counts)
+    }
+
+    /// A bound on the successors of `state`, which takes no time in their number; 0 if it has a fault.
+    pub(crate) fn most_successors(&mut self, state: &[u64]) -> usize {
+        let plan = self.plan;
+        if plan
+            .guards
+            .evaluate(plan.program.layout(), state, &mut self.holding)
+            .is_err()
+        {
+            return 0;
+        }
+        let branches = |position: usize| {
+            plan.program
+                .command(plan.index.commands[position])
+                .branches
+                .len()
+        };
+        let of_part = |part: &Positions| self.holding.within(part).map(branches).sum::<usize>();
+        let of_leader = |leader: usize| {
+            let partners = &plan.moves[plan.index.leaders[leader] as usize].parts[1..];
+            partners
+                .iter()
+                .map(of_part)
+                .fold(branches(leader), usize::saturating_mul)
+        };
+        self.holding
+            .within(&(0..plan.index.leaders.len()))
+            .map(of_leader)
+            .fold(0, usize::saturating_add)
     }
 
     /// Appends `state` to `out`.
@@ -85,6 +123,12 @@ impl<'a> Expander<'a> {
             program.fault_error(plan.index.sites[position], fault, state)
         })?;
 
+        if let Some(orbits) = &mut self.orbits {
+            orbits.begin(state);
+            self.holding
+                .retain(plan.index.leaders.len(), |leader| orbits.is_needed(leader));
+        }
+
         // A move without an enabled command in its first part is never looked at.
         let (first_choice, mut from) = (out.choices.len(), 0);
         self.first_successor = out.successors.len();
@@ -94,6 +138,7 @@ impl<'a> Expander<'a> {
             self.take::<W>(step, leader, state, out)?;
             from = step.parts[0].end;
         }
+        let led_choices = out.choices.len();
         // In a DTMC, all alternatives make one choice.
         if !self.recipe.is_empty() {
             self.end_choice::<W>(self.first_successor, state, out);
@@ -104,6 +149,13 @@ impl<'a> Expander<'a> {
             out.choices.push((plan.self_loop, 1));
             out.successors.extend_from_slice(state);
             out.deadlock.get_or_insert(out.states.len());
+        }
+
+        if let Some(orbits) = &mut self.orbits {
+            for &(_, successors) in &out.choices[led_choices..] {
+                orbits.count_choice(None, successors);
+            }
+            orbits.end(state, initial, &mut out.successors[self.first_successor..]);
         }
 
         let tag = self
@@ -145,6 +197,11 @@ impl<'a> Expander<'a> {
                     self.end_choice::<W>(start, state, out);
                 }
                 self.recipe.clear();
+                if let (Some(orbits), Some(&(_, successors))) =
+                    (&mut self.orbits, out.choices.last())
+                {
+                    orbits.count_choice(Some(self.chosen[0]), successors);
+                }
             }
 
             if !self.next_combination(&step.parts) {

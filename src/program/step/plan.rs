@@ -7,10 +7,11 @@ use std::ops::Range;
 use std::sync::Mutex;
 
 use super::guards::Guards;
-use super::rule::Rule;
+use super::rule::{Rule, RuleCompiler};
 use super::tables::{Findings, SharedTables};
 use crate::intern::Map;
 use crate::model::{ActionId, LabelId, PatternId, RewardsId, Tables};
+use crate::program::symmetry::Symmetry;
 use crate::program::{CommandId, Expr, Located, Program, RewardItem, Value};
 use crate::system::workers::lock;
 use crate::text::Site;
@@ -38,7 +39,8 @@ pub(super) struct Move {
 
 pub(crate) struct StepPlan<'p> {
     pub(super) program: &'p Program,
-    pub(super) guards: Guards,
+    pub(super) symmetry: Option<&'p Symmetry>,
+    pub(super) guards: Guards<'p>,
     pub(super) index: Index<'p>,
     pub(super) moves: Vec<Move>,
     /// One for each command of the program.
@@ -102,7 +104,7 @@ impl<'p> Index<'p> {
             let Some(Located { expr, site }) = label else {
                 continue;
             };
-            for disjunct in expr.independent_disjuncts() {
+            for disjunct in expr.independent_disjuncts(program.layout()) {
                 self.push(disjunct, site);
                 self.labels.push(LabelId::at(index));
             }
@@ -116,7 +118,7 @@ impl<'p> Index<'p> {
             earnings.extend(items.iter().map(|item| Earning {
                 structure,
                 item,
-                deferred: item.guard.expr.can_fail(),
+                deferred: item.guard.expr.can_fail_in(program.layout()),
             }));
         }
         earnings.sort_by_key(|earning| earning.item.action.as_deref());
@@ -177,17 +179,24 @@ impl<'p> StepPlan<'p> {
             });
         }
 
-        let rules = program
-            .commands
-            .iter()
-            .map(|command| Rule::new(program, command, &mut shared));
+        let compile = || {
+            let mut compiler = RuleCompiler::new(program, &mut shared);
+            program
+                .commands
+                .iter()
+                .map(|command| compiler.rule(command))
+                .collect()
+        };
+        let (rules, guards) =
+            rayon::join(compile, || Guards::new(&index.conditions, program.layout()));
         let deadlock = program.labels.iter().position(Option::is_none);
         Self {
             program,
-            guards: Guards::new(&index.conditions, program.layout()),
+            symmetry: None,
+            guards,
             index,
             moves,
-            rules: rules.collect(),
+            rules,
             deadlock: deadlock.map(LabelId::at),
             state_earnings: earnings_of(None),
             self_loop: shared.tables.add_certain(ActionId::NONE, RewardsId::ZERO),
@@ -195,9 +204,28 @@ impl<'p> StepPlan<'p> {
         }
     }
 
+    /// Steps from orbit to orbit: every state that is expanded must be the least of its own, and so
+    /// will its successors be. Those of one choice may then repeat.
+    pub(crate) fn with_symmetry(self, symmetry: Option<&'p Symmetry>) -> Self {
+        Self { symmetry, ..self }
+    }
+
+    /// The most branches that one choice of an MDP can have.
+    pub(crate) fn most_branches(&self) -> usize {
+        let branches = |id: &CommandId| self.program.command(*id).branches.len();
+        let widest = |part: &Vec<CommandId>| part.iter().map(branches).max().unwrap_or(0);
+        let ways = self.program.synchronisations.iter();
+        ways.map(|way| way.parts.iter().map(widest).fold(1, usize::saturating_mul))
+            .max()
+            .unwrap_or(0)
+    }
+
     /// The tables that the expanded states refer to, and what was repaired on the way.
     pub(crate) fn finish(&self) -> (Tables, Findings) {
         let mut shared = lock(&self.shared);
-        (std::mem::take(&mut shared.tables), shared.findings())
+        (
+            std::mem::take(&mut shared.tables),
+            shared.findings(self.symmetry),
+        )
     }
 }

@@ -1,13 +1,25 @@
 //! One command, compiled: its updates as masks and tables, and its weights where they are fixed.
 
+use std::sync::Arc;
+
+use smallvec::{SmallVec, smallvec};
+
 use super::tables::{SharedTables, Weighed};
 use super::window::Window;
 use crate::error::Result;
+use crate::intern::Map;
 use crate::model::{Field, Layout, VariableId};
 use crate::program::{Command, Expr, Located, Program, Value};
 
 /// The entry of a table where the value must be evaluated: it is too large, or an error.
 const EVALUATE: u16 = u16::MAX;
+
+/// The entries of all tables together. A program that needs more has so many commands that each is
+/// used in few states.
+const MOST_ENTRIES: usize = 1 << 21;
+
+/// The stored value of an assignment for each setting of a window.
+type Table = (Window, Arc<[u16]>);
 
 /// A change to one word of a state.
 #[derive(Clone, Copy)]
@@ -40,8 +52,7 @@ struct Computed<'p> {
     variable: VariableId,
     field: Field,
     value: &'p Located,
-    /// The stored value for each setting of a window.
-    table: Option<(Window, Vec<u16>)>,
+    table: Option<Table>,
 }
 
 /// How `value` is stored in a variable; `None` if it is out of range.
@@ -49,23 +60,7 @@ fn stored(layout: &Layout, variable: VariableId, value: &Value) -> Option<u64> {
     layout.variable(variable).stored(value.small()?)
 }
 
-impl<'p> Computed<'p> {
-    fn new(variable: VariableId, value: &'p Located, layout: &Layout) -> Self {
-        let entry = |state: &[u64]| {
-            let value = value.expr.evaluate(layout, state).ok()?;
-            u16::try_from(stored(layout, variable, &value)?).ok()
-        };
-        let tabulate =
-            |window: Window| window.tabulate(layout, |state| entry(state).unwrap_or(EVALUATE));
-        let window = Window::around(&Expr::support([&value.expr]), layout);
-        Self {
-            variable,
-            field: layout.field(variable),
-            value,
-            table: window.map(|window| (window, tabulate(window))),
-        }
-    }
-
+impl Computed<'_> {
     #[inline]
     fn stored(&self, program: &Program, command: &Command, state: &[u64]) -> Result<u64> {
         if let Some((window, table)) = &self.table {
@@ -85,36 +80,8 @@ impl<'p> Computed<'p> {
 #[derive(Default)]
 struct Update<'p> {
     /// At most one for each word.
-    constant: Vec<Patch>,
+    constant: SmallVec<[Patch; 1]>,
     computed: Vec<Computed<'p>>,
-}
-
-impl<'p> Update<'p> {
-    fn new(assignments: &'p [(VariableId, Located)], layout: &Layout) -> Self {
-        let mut update = Self::default();
-        for &(variable, ref value) in assignments {
-            // A constant that is out of range is an error only if the branch is taken.
-            let known = value
-                .expr
-                .constant()
-                .and_then(|value| stored(layout, variable, value));
-            let Some(patch) = known.map(|stored| Patch::new(layout.field(variable), stored)) else {
-                update.computed.push(Computed::new(variable, value, layout));
-                continue;
-            };
-            match update
-                .constant
-                .iter_mut()
-                .find(|other| other.word == patch.word)
-            {
-                Some(other) => {
-                    (other.keep, other.set) = (other.keep & patch.keep, other.set | patch.set)
-                }
-                None => update.constant.push(patch),
-            }
-        }
-        update
-    }
 }
 
 pub(super) struct Rule<'p> {
@@ -124,36 +91,10 @@ pub(super) struct Rule<'p> {
     /// Known unless the weights read the state, or are faulty or repaired, which counts only on use.
     pub weighed: Option<Weighed>,
     /// The bits of the state that the weights read.
-    pub weight_bits: Vec<u64>,
+    pub weight_bits: SmallVec<[u64; 2]>,
 }
 
-impl<'p> Rule<'p> {
-    pub(super) fn new(program: &Program, command: &'p Command, shared: &mut SharedTables) -> Self {
-        let layout = program.layout();
-        let mut weight_bits = vec![0; layout.width()];
-        for id in Expr::support(command.weights()) {
-            let field = layout.field(id);
-            weight_bits[field.word] |= field.mask << field.shift;
-        }
-
-        let constants: Option<Vec<Value>> = command
-            .weights()
-            .map(|weight| weight.constant().cloned())
-            .collect();
-        let weighed = constants.and_then(|values| program.weigh(&values).ok());
-        let exact = weighed.filter(|(_, repairs)| repairs.values == 0);
-        let updates = command
-            .branches
-            .iter()
-            .map(|branch| Update::new(&branch.assignments, layout));
-        Self {
-            command,
-            updates: updates.collect(),
-            weighed: exact.map(|(intervals, _)| shared.weighed(&intervals)),
-            weight_bits,
-        }
-    }
-
+impl Rule<'_> {
     /// Carries out a branch on each of `successors`, reading the old values from `state`.
     #[inline]
     pub(super) fn apply(
@@ -172,5 +113,119 @@ impl<'p> Rule<'p> {
             Patch::new(computed.field, stored).apply(successors, state.len());
         }
         Ok(())
+    }
+}
+
+/// Compiles commands, and does only once the work that many of them have in common.
+pub(super) struct RuleCompiler<'p, 's> {
+    program: &'p Program,
+    shared: &'s mut SharedTables,
+    weighed: Map<SmallVec<[&'p Value; 8]>, Option<Weighed>>,
+    tables: Map<(VariableId, &'p Expr), Table>,
+    entries: usize,
+}
+
+impl<'p, 's> RuleCompiler<'p, 's> {
+    pub(super) fn new(program: &'p Program, shared: &'s mut SharedTables) -> Self {
+        Self {
+            program,
+            shared,
+            weighed: Map::default(),
+            tables: Map::default(),
+            entries: 0,
+        }
+    }
+
+    pub(super) fn rule(&mut self, command: &'p Command) -> Rule<'p> {
+        let (layout, weighed) = (self.program.layout(), self.fixed_weights(command));
+        let mut weight_bits = smallvec![0; layout.width()];
+        if weighed.is_none() {
+            for id in Expr::support(command.weights()) {
+                let field = layout.field(id);
+                weight_bits[field.word] |= field.mask << field.shift;
+            }
+        }
+        let updates = command
+            .branches
+            .iter()
+            .map(|branch| self.update(&branch.assignments));
+        Rule {
+            command,
+            updates: updates.collect(),
+            weighed,
+            weight_bits,
+        }
+    }
+
+    fn fixed_weights(&mut self, command: &'p Command) -> Option<Weighed> {
+        let constants = command
+            .weights()
+            .map(Expr::constant)
+            .collect::<Option<_>>()?;
+        let weighed = self
+            .weighed
+            .entry(constants)
+            .or_insert_with_key(|constants| {
+                let values: Vec<Value> = constants.iter().copied().cloned().collect();
+                let (intervals, repairs) = self.program.weigh(&values).ok()?;
+                (repairs.values == 0).then(|| self.shared.weighed(&intervals))
+            });
+        weighed.clone()
+    }
+
+    fn update(&mut self, assignments: &'p [(VariableId, Located)]) -> Update<'p> {
+        let (layout, mut update) = (self.program.layout(), Update::default());
+        for &(variable, ref value) in assignments {
+            // A constant that is out of range is an error only if the branch is taken.
+            let field = layout.field(variable);
+            let known = value
+                .expr
+                .constant()
+                .and_then(|value| stored(layout, variable, value));
+            let Some(patch) = known.map(|stored| Patch::new(field, stored)) else {
+                let table = self.table(variable, &value.expr);
+                update.computed.push(Computed {
+                    variable,
+                    field,
+                    value,
+                    table,
+                });
+                continue;
+            };
+            match update
+                .constant
+                .iter_mut()
+                .find(|other| other.word == patch.word)
+            {
+                Some(other) => {
+                    (other.keep, other.set) = (other.keep & patch.keep, other.set | patch.set)
+                }
+                None => update.constant.push(patch),
+            }
+        }
+        update
+    }
+
+    fn table(&mut self, variable: VariableId, expr: &'p Expr) -> Option<Table> {
+        if let Some(table) = self.tables.get(&(variable, expr)) {
+            return Some(table.clone());
+        }
+        let layout = self.program.layout();
+        let window = Window::around(&Expr::support([expr]), layout)
+            .filter(|_| self.entries < MOST_ENTRIES)?;
+        self.entries += window.settings();
+
+        let entry = |state: &[u64]| {
+            let value = expr.evaluate(layout, state).ok()?;
+            u16::try_from(stored(layout, variable, &value)?).ok()
+        };
+        let table = (
+            window,
+            window
+                .tabulate(layout, |state| entry(state).unwrap_or(EVALUATE))
+                .into(),
+        );
+        self.tables.insert((variable, expr), Table::clone(&table));
+        Some(table)
     }
 }

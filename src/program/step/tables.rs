@@ -2,11 +2,13 @@
 
 use num_integer::Integer;
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 
 use crate::id::id_type;
 use crate::intern::{Map, Pool};
-use crate::model::{ActionId, PatternId, RewardsId, Tables};
+use crate::model::{ActionId, PatternId, RewardsId, Size, Tables};
 use crate::number::{Bounds, Entry, Int, Interval, Number, Repairs};
+use crate::program::symmetry::Symmetry;
 use crate::program::{CommandId, Program, Value};
 
 id_type! {
@@ -24,7 +26,7 @@ impl WeightsId {
 pub(super) struct Weighed {
     pub weights: WeightsId,
     /// The branches that can be taken.
-    pub branches: Vec<u32>,
+    pub branches: SmallVec<[u32; 4]>,
 }
 
 /// What the user should hear about a program's reachable states.
@@ -33,6 +35,8 @@ pub(crate) struct Findings {
     /// The first state without a choice, as text.
     pub deadlock: Option<String>,
     pub repairs: Repairs,
+    /// The size of the whole model, if only one state of each orbit was listed.
+    pub whole: Option<Size>,
 }
 
 pub(super) struct SharedTables {
@@ -59,13 +63,30 @@ impl SharedTables {
         bounds.drop_impossible(&mut branches);
         Weighed {
             weights: WeightsId(self.weights.intern(bounds)),
-            branches,
+            branches: branches.into(),
         }
     }
 
-    pub(super) fn findings(&self) -> Findings {
+    /// Under a symmetry only some of the commands of an orbit were used, and the others would have
+    /// had the same weights repaired.
+    pub(super) fn findings(&self, symmetry: Option<&Symmetry>) -> Findings {
+        let mut by_orbit: Map<(CommandId, Vec<Number>), Repairs> = Map::default();
+        for ((command, values), repairs) in &self.repairs {
+            let mut weights: Vec<Number> = values.iter().map(Value::number).collect();
+            let (first, commands) = symmetry.map_or((*command, 1), |symmetry| {
+                weights.sort_unstable();
+                symmetry.orbit_of(*command)
+            });
+            by_orbit.insert(
+                (first, weights),
+                Repairs {
+                    values: repairs.values * commands,
+                    ..*repairs
+                },
+            );
+        }
         let mut findings = Findings::default();
-        self.repairs
+        by_orbit
             .values()
             .for_each(|repairs| findings.repairs.add(repairs));
         findings

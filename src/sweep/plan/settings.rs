@@ -27,6 +27,7 @@ pub(super) const KEYS: &[&str] = &[
     "exact_numbers",
     "repair",
     "reachable",
+    "symmetry",
     "properties",
     "property_file",
     "semantics",
@@ -101,6 +102,7 @@ impl<'a> Settings<'a> {
                 "widen" => self.widths = each(node.alternatives()?, |it| fraction(it).map(Some))?,
                 "exact_numbers" => self.options.exact_numbers = node.flag()?,
                 "repair" => self.options.repair = Some(fraction(node)?),
+                "symmetry" => self.options.no_symmetry = !node.flag()?,
                 "reachable" => self.options.reachable = node.flag()?,
                 "properties" => {
                     self.options.properties = each(node.items(), |it| Ok(it.text()?.to_owned()))?;

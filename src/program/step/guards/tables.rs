@@ -4,40 +4,13 @@
 //! says which conditions survive the conjuncts that read only that window. A state's conditions are
 //! the intersection over all windows, less those whose remaining conjuncts fail.
 
-use super::window::{Window, windows};
 use crate::model::Layout;
+use crate::program::step::window::{Window, windows};
 use crate::program::{Expr, Fault};
 use crate::system::workers::ones;
 
-/// The positions of the conditions that hold in a state.
-pub(super) struct Holding {
-    words: Vec<u64>,
-}
-
-impl Holding {
-    /// The first position in `from..end`.
-    #[inline]
-    pub(super) fn next(&self, mut from: usize, end: usize) -> Option<usize> {
-        while from < end {
-            let word = self.words[from / 64] >> (from % 64);
-            if word != 0 {
-                return Some(from + word.trailing_zeros() as usize).filter(|&member| member < end);
-            }
-            from = (from | 63) + 1;
-        }
-        None
-    }
-
-    /// The positions in `range`, ascending.
-    #[inline]
-    pub(super) fn within(&self, range: &std::ops::Range<usize>) -> impl Iterator<Item = usize> {
-        let (mut from, end) = (range.start, range.end);
-        std::iter::from_fn(move || self.next(from, end).inspect(|position| from = position + 1))
-    }
-}
-
 /// A fixed set of conditions, each known by its position.
-pub(super) struct Guards {
+pub(super) struct GuardTables {
     /// For each value of the window, a set of as many words as `possible` has.
     tables: Vec<(Window, Vec<u64>)>,
     possible: Vec<u64>,
@@ -46,7 +19,7 @@ pub(super) struct Guards {
     rest: Vec<Expr>,
 }
 
-impl Guards {
+impl GuardTables {
     pub(super) fn new(conditions: &[&Expr], layout: &Layout) -> Self {
         let words = conditions.len().div_ceil(64);
         let mut guards = Self {
@@ -101,10 +74,12 @@ impl Guards {
         truth.iter().all(Result::is_ok)
     }
 
-    pub(super) fn empty_set(&self) -> Holding {
-        Holding {
-            words: vec![0; self.possible.len()],
-        }
+    /// The conditions that may have to be evaluated in a state.
+    pub(super) fn unsettled_count(&self) -> usize {
+        self.unsettled
+            .iter()
+            .map(|word| word.count_ones() as usize)
+            .sum()
     }
 
     /// Fills `holding` with the conditions that hold; a fault comes with its condition's position.
@@ -113,10 +88,10 @@ impl Guards {
         &self,
         layout: &Layout,
         state: &[u64],
-        holding: &mut Holding,
+        holding: &mut [u64],
     ) -> Result<(), (usize, Fault)> {
         let words = self.possible.len();
-        for (word, slot) in holding.words.iter_mut().enumerate() {
+        for (word, slot) in holding.iter_mut().enumerate() {
             let mut set = self.possible[word];
             for (window, table) in &self.tables {
                 set &= table[window.read(state) * words + word];

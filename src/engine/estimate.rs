@@ -1,0 +1,63 @@
+//! What listing a program would take, once decision diagrams have counted it.
+
+use crate::model::{MAX_STATES, Size};
+use crate::system::Context;
+
+/// The least that the store takes for a state, and for a choice or a transition.
+const STATE_BYTES: f64 = 12.0;
+const WORD_BYTES: f64 = 4.0;
+/// With the valuations, the table of visited states and the refiner's arrays.
+const WORKING_FACTOR: f64 = 3.0;
+
+/// Why a model cannot be listed at all.
+pub(super) enum Obstacle {
+    TooManyStates,
+    /// At least so many more bytes are needed.
+    NoRoom(f64),
+}
+
+/// The size of a listing, or a floor on it if only one state of each orbit is listed.
+#[derive(Clone, Copy)]
+pub(super) struct Listing {
+    states: f64,
+    words: f64,
+}
+
+impl Listing {
+    /// No orbit has more states than the `order` of the group.
+    pub(super) fn of(size: &Size, order: f64) -> Self {
+        // Counts and orders can both outgrow a double, and then nothing is known.
+        let share = |count: f64| {
+            if order.is_finite() {
+                count / order
+            } else {
+                0.0
+            }
+        };
+        Self {
+            states: share(size.states.to_f64()),
+            words: share(size.choices.to_f64() + size.transitions.to_f64()),
+        }
+    }
+
+    pub(super) fn words(&self) -> f64 {
+        self.words
+    }
+
+    /// About the memory that a reduction of it takes.
+    pub(super) fn bytes(&self) -> f64 {
+        WORKING_FACTOR * (STATE_BYTES * self.states + WORD_BYTES * self.words)
+    }
+
+    /// What makes it hopeless, now that `stored` words have left the free space.
+    pub(super) fn obstacle(&self, stored: usize, context: &Context) -> Option<Obstacle> {
+        if self.states > MAX_STATES as f64 {
+            return Some(Obstacle::TooManyStates);
+        }
+        // There are at most as many states as words.
+        let remaining = |count: f64| (count - stored as f64).max(0.0);
+        let needed = STATE_BYTES * remaining(self.states) + WORD_BYTES * remaining(self.words);
+        let room = context.memory().free_scratch_space()? as f64 + context.memory_limit() as f64;
+        (needed > room).then_some(Obstacle::NoRoom(needed))
+    }
+}
