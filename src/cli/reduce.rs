@@ -72,6 +72,8 @@ pub(super) fn run(args: &Args) -> Result<Status> {
         false => summary(&reduction.report),
     };
     console::report(&text, destination.as_ref())?;
+    // The process ends now, and a generated program takes long to free piece by piece.
+    std::mem::forget(source);
     Ok(Status::Done)
 }
 

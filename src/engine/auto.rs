@@ -19,6 +19,8 @@ use crate::system::Context;
 const FIRST_TRIAL: usize = 250_000;
 /// A symmetry puts the first trial off by its order, up to this factor.
 const MOST_DELAY: f64 = 16.0;
+/// The words that can be listed in the time that encoding one command takes.
+const WORDS_PER_COMMAND: usize = 256;
 /// The steps of the first trial, which are enough for most models that suit diagrams.
 const FIRST_STEPS: usize = 250_000;
 const TRIAL_GROWTH: usize = 4;
@@ -44,7 +46,8 @@ pub(super) fn run(
     checkpoints: &mut Checkpoints,
     context: &Context,
 ) -> Result<Found> {
-    let due = Some(FIRST_TRIAL * job.group_order().min(MOST_DELAY) as usize);
+    let delayed = FIRST_TRIAL * job.group_order().min(MOST_DELAY) as usize;
+    let due = Some(delayed.max(WORDS_PER_COMMAND * job.program.commands.len()));
     let mut trials = Trials {
         job,
         checkpoints,

@@ -1,16 +1,18 @@
 //! Turns syntax into typed expressions, with formulas and constants substituted.
 
+use std::sync::Arc;
+
 use super::scope::{Binding, Body, Scope};
 use super::syntax::{Node, NodeKind};
 use crate::error::{Error, Result};
 use crate::intern::Map;
 use crate::model::{Layout, VariableId};
-use crate::program::{BinaryOp, Expr, Function, Type, UnaryOp, Value};
-use crate::text::{Span, Text};
+use crate::program::{BinaryOp, Expr, Function, Located, Type, UnaryOp, Value};
+use crate::text::{Site, Span, Text};
 
 /// How deep an expression may be once formulas and constants are substituted.
 const MAX_DEPTH: usize = 2000;
-/// How many operands and operators a model may have once they are, renamed copies included.
+/// How many operands and operators substitution and renamed copies may add to a model.
 const MAX_NODES: usize = 4_000_000;
 
 /// Old name to new name, for one copy of a module.
@@ -47,11 +49,30 @@ pub(super) struct Checker<'s> {
     open: Vec<&'s Body>,
     depth: usize,
     nodes: usize,
+    most_nodes: usize,
 }
 
 impl<'s> Checker<'s> {
-    pub(super) fn new(scope: &'s Scope) -> Self {
+    /// For the expressions of `text`, each of whose bytes may be a node.
+    pub(super) fn new(scope: &'s Scope, text: &Text) -> Self {
+        Self::limited(scope, MAX_NODES + text.content.len())
+    }
+
+    /// A checker of the same scope, whose work [`Self::adopt`] can count later.
+    pub(super) fn fork(&self, most_nodes: usize) -> Self {
+        Self::limited(self.scope, most_nodes)
+    }
+
+    /// Says whether the work of `fork` fits within the limit, and counts it if so.
+    pub(super) fn adopt(&mut self, fork: &Self) -> bool {
+        let fits = self.nodes + fork.nodes <= self.most_nodes;
+        self.nodes += if fits { fork.nodes } else { 0 };
+        fits
+    }
+
+    fn limited(scope: &'s Scope, most_nodes: usize) -> Self {
         Self {
+            most_nodes,
             scope,
             open: Vec::new(),
             depth: 0,
@@ -67,6 +88,19 @@ impl<'s> Checker<'s> {
     ) -> Result<Expr> {
         let (expr, found) = self.check(node, setting)?;
         require(found, wanted, node.span, setting).map(|()| expr)
+    }
+
+    pub(super) fn located(
+        &mut self,
+        node: &Node,
+        setting: Setting<'_>,
+        wanted: Type,
+        text: &Arc<Text>,
+    ) -> Result<Located> {
+        Ok(Located {
+            expr: self.expect(node, setting, wanted)?,
+            site: Site::new(text, node.span),
+        })
     }
 
     pub(super) fn value(
@@ -101,9 +135,9 @@ impl<'s> Checker<'s> {
     fn descend(&mut self, span: Span, setting: Setting<'_>) -> Result<()> {
         self.depth += 1;
         self.nodes += 1;
-        let limit = match (self.depth > MAX_DEPTH, self.nodes > MAX_NODES) {
+        let limit = match (self.depth > MAX_DEPTH, self.nodes > self.most_nodes) {
             (true, _) => format!("a depth of {MAX_DEPTH}"),
-            (_, true) => format!("{MAX_NODES} terms in all"),
+            (_, true) => format!("{MAX_NODES} terms more than are written"),
             _ => return Ok(()),
         };
         let message =
@@ -162,10 +196,11 @@ impl<'s> Checker<'s> {
     }
 
     fn conditions(&mut self, nodes: &[Node], setting: Setting<'_>) -> Result<Vec<Expr>> {
-        nodes
-            .iter()
-            .map(|node| self.expect(node, setting, Type::Bool))
-            .collect()
+        let mut conditions = Vec::with_capacity(nodes.len());
+        for node in nodes {
+            conditions.push(self.expect(node, setting, Type::Bool)?);
+        }
+        Ok(conditions)
     }
 
     fn unary(&mut self, op: UnaryOp, operand: &Node, setting: Setting<'_>) -> Result<(Expr, Type)> {
@@ -225,12 +260,12 @@ impl<'s> Checker<'s> {
     fn fold<'n>(
         &mut self,
         first: &Node,
-        rest: impl Iterator<Item = (BinaryOp, &'n Node)>,
+        rest: impl ExactSizeIterator<Item = (BinaryOp, &'n Node)>,
         setting: Setting<'_>,
     ) -> Result<(Expr, Type)> {
         use BinaryOp::*;
         let (start, mut kind) = self.check(first, setting)?;
-        let (mut steps, mut left) = (Vec::new(), first.span);
+        let (mut steps, mut left) = (Vec::with_capacity(rest.len()), first.span);
         for (op, node) in rest {
             let (expr, found) = self.check(node, setting)?;
             let wanted = match op {
@@ -264,7 +299,8 @@ impl<'s> Checker<'s> {
     /// Formulas are substituted before renaming, so a formula's body is renamed but not its name.
     fn name(&mut self, span: Span, setting: Setting<'_>) -> Result<(Expr, Type)> {
         let names = &self.scope.names;
-        if let Some(Binding::Formula(body)) = names.get(setting.text.slice(span)) {
+        let written = names.get(setting.text.slice(span));
+        if let Some(Binding::Formula(body)) = written {
             let inner = Setting {
                 text: &body.text,
                 renaming: setting.renaming,
@@ -273,7 +309,10 @@ impl<'s> Checker<'s> {
                 checker.check(&body.node, inner)
             });
         }
-        match names.get(setting.name(span)) {
+        match setting
+            .renaming
+            .map_or(written, |_| names.get(setting.name(span)))
+        {
             Some(&Binding::Variable(id, kind)) => Ok((Expr::Variable(id), kind)),
             Some(Binding::Formula(body)) => self.substitute(body, span, setting, |checker| {
                 checker.check(&body.node, Setting::of(&body.text))

@@ -1,6 +1,7 @@
 //! Resolves each renamed module, through any copies between, to a written one under one renaming.
 
 use super::checker::{Renaming, Setting};
+use super::lexer::{Lexer, TokenKind};
 use super::syntax::{Body, Domain, File, Module, ModuleKind, Node, NodeKind};
 use crate::error::{Error, Result};
 use crate::intern::Map;
@@ -156,28 +157,26 @@ impl<'a> Copier<'a> {
                 pending.extend([low, high]);
             }
         }
-        for command in &body.commands {
-            names.extend(command.action);
-            pending.push(&command.guard);
-            for branch in &command.branches {
-                names.extend(branch.assignments.iter().map(|(name, _)| name));
-                pending.extend(branch.assignments.iter().map(|(_, value)| value));
-                pending.extend(branch.lo.iter().chain(&branch.hi));
-            }
-        }
         let mut entered = Map::default();
-        while let Some(node) = pending.pop() {
-            pending.extend(node.children());
-            let (NodeKind::Name(span) | NodeKind::Call(span, ..)) = node.kind else {
-                continue;
-            };
+        let mut mention = |span: Span, pending: &mut Vec<&'a Node>| {
             names.push(span);
             let name = self.text.slice(span);
-            pending.extend(
-                self.formulas
-                    .get(name)
-                    .filter(|_| entered.insert(name, ()).is_none()),
-            );
+            let formula = self.formulas.get(name);
+            pending.extend(formula.filter(|_| entered.insert(name, ()).is_none()));
+        };
+        for command in &body.commands {
+            let lexed = Lexer::new(self.text, command.start).through_semicolon(|token| {
+                if token.kind == TokenKind::Word {
+                    mention(token.span, &mut pending);
+                }
+            });
+            lexed.expect("the outline has read these tokens");
+        }
+        while let Some(node) = pending.pop() {
+            pending.extend(node.children());
+            if let NodeKind::Name(span) | NodeKind::Call(span, ..) = node.kind {
+                mention(span, &mut pending);
+            }
         }
         names
             .into_iter()

@@ -1,23 +1,23 @@
-//! From syntax to a [`Program`]: declares names, lays out variables, and checks commands.
+//! From syntax to a [`Program`]: declares names, lays out variables, and checks each part.
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use super::Scope;
+use super::chains::Chains;
 use super::checker::{Checker, Setting};
+use super::commands::Owner;
 use super::compose::{Participant, compose};
 use super::copies::{Instance, instances};
-use super::grammar::parse_model;
-use super::syntax::{self, Domain, File, Node, NodeKind};
+use super::grammar::{check_commands, parse_model};
+use super::syntax::{self, Domain, File, ModuleKind, Node, NodeKind};
 use crate::error::{Error, Result};
 use crate::intern::Map;
 use crate::model::{Header, Layout, ModelKind, Variable, VariableId};
 use crate::number::Leniency;
 use crate::program::{
-    Branch, Command, CommandId, Expr, Initial, Located, Program, RewardItem, Synchronisation, Type,
-    Value,
+    Command, CommandId, Initial, Located, Program, RewardItem, Synchronisation, Type,
 };
-use crate::text::{Site, Text};
+use crate::text::Text;
 
 /// The size of a state vector. It bounds the height of diagrams, and so their recursion.
 const MAX_STATE_BITS: usize = 16_384;
@@ -28,6 +28,7 @@ type Declaration<'a> = (&'a syntax::Variable, Setting<'a>);
 struct Elaborator<'a> {
     text: &'a Arc<Text>,
     checker: Checker<'a>,
+    chains: Chains,
 }
 
 /// What a source text says.
@@ -42,24 +43,37 @@ pub(crate) struct Parsed {
 /// Parses and checks a model; `constants` gives the open ones their values.
 pub(crate) fn parse(text: &Arc<Text>, constants: &[(String, String)]) -> Result<Parsed> {
     let file = parse_model(text)?;
-    let mut warnings = file.warnings.clone();
-    let instances = instances(&file, text, &mut warnings)?;
+    elaborate(&file, text, constants).or_else(|error| {
+        // A slip in the syntax is told first, wherever it is.
+        let commands = file.modules.iter().flat_map(|module| match &module.kind {
+            ModuleKind::Written(body) => &body.commands[..],
+            ModuleKind::Renamed { .. } => &[],
+        });
+        check_commands(commands.copied(), text).and(Err(error))
+    })
+}
+
+fn elaborate(file: &File, text: &Arc<Text>, constants: &[(String, String)]) -> Result<Parsed> {
+    let mut warnings = Vec::new();
+    let instances = instances(file, text, &mut warnings)?;
 
     let mut scope = Scope::default();
     warnings.extend(scope.declare_constants(&file.constants, text, constants)?);
-    let declarations = declare(&file, &instances, text, &mut scope)?;
+    let declarations = declare(file, &instances, text, &mut scope)?;
     let mut elaborator = Elaborator {
         text,
-        checker: Checker::new(&scope),
+        checker: Checker::new(&scope, text),
+        chains: file.chains.clone(),
     };
-    elaborator.check_definitions(&file)?;
+    elaborator.check_definitions(file)?;
 
     let layout = elaborator.layout(&declarations)?;
-    let initial = elaborator.initial(&file, &declarations, &layout)?;
-    let (commands, participants) = elaborator.modules(&file, &instances)?;
+    let initial = elaborator.initial(file, &declarations, &layout)?;
+    let (commands, participants) = elaborator.modules(file, &instances)?;
     let synchronisations = compose(&participants, &file.systems, text, &mut warnings)?;
-    let labels = elaborator.labels(&file)?;
-    let rewards = elaborator.reward_structures(&file, &participants, &synchronisations)?;
+    let labels = elaborator.labels(file)?;
+    let rewards = elaborator.reward_structures(file, &participants, &synchronisations)?;
+    warnings.splice(0..0, elaborator.chains.warnings(text));
 
     let label_names = file.labels.iter().map(|label| text.slice(label.name));
     let header = Header {
@@ -85,7 +99,7 @@ pub(crate) fn parse(text: &Arc<Text>, constants: &[(String, String)]) -> Result<
     let program = Program {
         header,
         initial,
-        commands,
+        commands: commands.into(),
         synchronisations,
         labels,
         rewards,
@@ -188,22 +202,28 @@ impl<'a> Elaborator<'a> {
         let mut locals = file.globals.len()..file.globals.len();
         for instance in instances {
             locals = locals.end..locals.end + instance.body.variables.len();
-            let writable = [0..file.globals.len(), locals.clone()];
-            let (setting, module) = (
-                instance.setting(self.text),
-                Arc::from(self.text.slice(instance.name)),
-            );
+            let owner = Owner {
+                text: self.text,
+                setting: instance.setting(self.text),
+                name: self.text.slice(instance.name).into(),
+                globals: 0..file.globals.len(),
+                locals: locals.clone(),
+            };
 
             let mut participant = Participant {
                 name: instance.name,
                 commands: Vec::new(),
             };
-            for command in &instance.body.commands {
-                let action = command.action.map_or("", |action| setting.name(action));
+            commands.reserve(instance.body.commands.len());
+            for mut run in owner.read(&instance.body.commands, &mut self.checker)? {
+                let ids = (commands.len()..).map(CommandId::at);
                 participant
                     .commands
-                    .push((action, CommandId::at(commands.len())));
-                commands.push(self.command(command, setting, &module, &writable)?);
+                    .extend(run.actions.into_iter().zip(ids));
+                commands.append(&mut run.commands);
+                if instance.renaming.is_none() {
+                    self.chains.merge(run.chains);
+                }
             }
             participants.push(participant);
         }
@@ -242,10 +262,7 @@ impl<'a> Elaborator<'a> {
     }
 
     fn located(&mut self, node: &Node, setting: Setting<'_>, wanted: Type) -> Result<Located> {
-        Ok(Located {
-            expr: self.checker.expect(node, setting, wanted)?,
-            site: Site::new(self.text, node.span),
-        })
+        self.checker.located(node, setting, wanted, self.text)
     }
 
     fn small(&mut self, node: &Node, setting: Setting<'_>, wanted: Type) -> Result<i64> {
@@ -357,67 +374,6 @@ impl<'a> Elaborator<'a> {
                 .map(Initial::Where),
             None => Ok(Initial::State(state)),
         }
-    }
-
-    fn command(
-        &mut self,
-        command: &syntax::Command,
-        setting: Setting<'_>,
-        module: &Arc<str>,
-        [globals, locals]: &[Range<usize>; 2],
-    ) -> Result<Command> {
-        let guard = self.located(&command.guard, setting, Type::Bool)?;
-        let mut branches = Vec::new();
-        for branch in &command.branches {
-            let mut weight = |node: &Option<Node>| {
-                node.as_ref()
-                    .map(|n| self.checker.expect(n, setting, Type::Double))
-                    .transpose()
-            };
-            let (lo, hi) = (
-                weight(&branch.lo)?.unwrap_or(Expr::Constant(Value::Small(1))),
-                weight(&branch.hi)?,
-            );
-            let mut assignments: Vec<(VariableId, Located)> = Vec::new();
-            for (span, value) in &branch.assignments {
-                let (id, kind) = self.checker.variable(*span, setting)?;
-                let name = setting.name(*span);
-                let refuse = |problem: &str, advice: &str| {
-                    Err(self
-                        .text
-                        .error(
-                            *span,
-                            format!("module `{module}` cannot update `{name}` {problem}"),
-                        )
-                        .help(advice))
-                };
-                if assignments.iter().any(|&(earlier, _)| earlier == id) {
-                    return refuse("twice in one branch", "keep one of the updates");
-                } else if globals.contains(&id.index()) && command.action.is_some() {
-                    return refuse(
-                        "in a command with an action, because it is global",
-                        "drop the action, or make the variable local",
-                    );
-                } else if !globals.contains(&id.index()) && !locals.contains(&id.index()) {
-                    return refuse(
-                        "because it belongs to another module",
-                        "make it global, or synchronise with its module",
-                    );
-                }
-                assignments.push((id, self.located(value, setting, kind)?));
-            }
-            branches.push(Branch {
-                lo,
-                hi,
-                assignments,
-            });
-        }
-        Ok(Command {
-            module: module.clone(),
-            site: Site::new(self.text, command.span),
-            guard,
-            branches,
-        })
     }
 
     fn rewards(

@@ -1,10 +1,11 @@
 //! The grammar of a model file.
 
-use super::Parser;
+use super::lexer::outline;
 use super::syntax::{
     Body, Branch, Command, Domain, File, Module, ModuleKind, RewardItem, Rewards, Shared, System,
     SystemBlock, Variable,
 };
+use super::{Parser, TokenKind};
 use crate::error::Result;
 use crate::text::{Span, Text};
 
@@ -26,9 +27,27 @@ const UNSUPPORTED_TYPES: [&str; 15] = [
     "ictmc",
 ];
 
+/// Parses all but the insides of commands.
 pub(super) fn parse_model(text: &Text) -> Result<File> {
-    let mut parser = Parser::new(text, ())?;
-    let mut file = File::default();
+    let mut parser = Parser::over(outline(text)?, text, ());
+    declarations(&mut parser).or_else(|error| {
+        // A command that lacks its `;` has swallowed what follows, and is then the real fault.
+        let commands = parser
+            .met()
+            .iter()
+            .filter(|token| token.kind == TokenKind::Command);
+        check_commands(commands.map(|token| token.span), text).and(Err(error))
+    })
+}
+
+/// Fails with the first slip in the syntax of `commands`.
+pub(super) fn check_commands(mut commands: impl Iterator<Item = Span>, text: &Text) -> Result<()> {
+    let mut parser = Parser::for_commands(text);
+    commands.try_for_each(|span| parser.command(span).map(drop))
+}
+
+fn declarations(parser: &mut Parser<'_>) -> Result<File> {
+    let (text, mut file) = (parser.text, File::default());
     let mut typed = false;
     while !parser.at_end() {
         let here = parser.token(0).span;
@@ -76,12 +95,17 @@ pub(super) fn parse_model(text: &Text) -> Result<File> {
         );
     }
     Ok(File {
-        warnings: parser.warnings(),
+        chains: parser.chains.clone(),
         ..file
     })
 }
 
-impl Parser<'_> {
+impl<'a> Parser<'a> {
+    /// A parser that is good only for [`Self::command`].
+    pub(super) fn for_commands(text: &'a Text) -> Self {
+        Self::over(Vec::new(), text, ())
+    }
+
     fn variable(&mut self) -> Result<Variable> {
         let name = self.name("a variable, a command or `endmodule`")?;
         self.expect(":")?;
@@ -126,9 +150,9 @@ impl Parser<'_> {
                 commands: Vec::new(),
             };
             while !self.at("endmodule") {
-                match self.at("[") {
-                    true => body.commands.push(self.command()?),
-                    false => body.variables.push(self.variable()?),
+                match self.token(0).kind {
+                    TokenKind::Command => body.commands.push(self.advance()),
+                    _ => body.variables.push(self.variable()?),
                 }
             }
             ModuleKind::Written(body)
@@ -147,15 +171,16 @@ impl Parser<'_> {
         Ok(action)
     }
 
-    fn command(&mut self) -> Result<Command> {
-        let start = self.token(0).span;
+    /// The command that the outline has at `span`.
+    pub(super) fn command(&mut self, span: Span) -> Result<Command> {
+        self.enter(span)?;
         let action = self.action()?;
         let guard = self.expression()?;
         self.expect("->")?;
         let branches = self.separated("+", Self::branch)?;
         self.expect(";")?;
         Ok(Command {
-            span: self.since(start),
+            span,
             action,
             guard,
             branches,

@@ -1,6 +1,6 @@
 //! Cuts a text into tokens.
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::text::{Span, Text};
 
 /// The class of a token; its spelling is in the text.
@@ -14,6 +14,8 @@ pub(crate) enum TokenKind {
     /// A name in double quotes, which the span includes.
     Quoted,
     Symbol,
+    /// A whole command, in the [`outline`] of a model.
+    Command,
     End,
 }
 
@@ -23,65 +25,142 @@ pub(crate) struct Token {
     pub span: Span,
 }
 
-/// `<-`, `||` and `|[` are left as two tokens, because `x<-1` and `a|[` mean something else.
-const LONG_SYMBOLS: [&str; 7] = ["<=>", "<=", ">=", "!=", "=>", "->", ".."];
-const SHORT_SYMBOLS: &[u8] = b"()[]{}<>=!&|+-*/^?:;,'";
+/// The tokens of a text from some place on.
+pub(super) struct Lexer<'a> {
+    text: &'a Text,
+    /// The end of the last token.
+    end: usize,
+}
 
-/// The last token is always `End`, placed just after the token before it.
+impl<'a> Lexer<'a> {
+    pub(super) fn new(text: &'a Text, start: usize) -> Self {
+        Self { text, end: start }
+    }
+
+    /// After the last token comes `End`, placed just behind it.
+    #[inline]
+    pub(super) fn next(&mut self) -> Result<Token> {
+        let start = self.skip_blanks()?;
+        let rest = &self.text.content.as_bytes()[start..];
+        let (kind, start, length) = match next_token(rest) {
+            Some((kind, length)) => (kind, start, length),
+            None if rest.is_empty() => (TokenKind::End, self.end, 0),
+            None => return Err(self.unexpected(start)),
+        };
+        self.end = start + length;
+        let span = Span {
+            start,
+            end: self.end,
+        };
+        Ok(Token { kind, span })
+    }
+
+    /// Where the next token starts, behind blanks and comments.
+    #[inline]
+    fn skip_blanks(&self) -> Result<usize> {
+        let (content, mut at) = (self.text.content.as_str(), self.end);
+        loop {
+            at += match content.as_bytes()[at..] {
+                [b' ' | b'\t'..=b'\r', ..] => 1,
+                [b'/', b'/', ..] => content[at..].find('\n').unwrap_or(content.len() - at),
+                [b'/', b'*', ..] => self.block_comment(at)?,
+                [0x80..=0xff, ..] => match content[at..].chars().next() {
+                    Some(blank) if blank.is_whitespace() || blank == '\u{feff}' => blank.len_utf8(),
+                    _ => return Ok(at),
+                },
+                _ => return Ok(at),
+            };
+        }
+    }
+
+    /// The length of the comment that opens at `start`.
+    fn block_comment(&self, start: usize) -> Result<usize> {
+        let end = start + "/*".len();
+        match self.text.content[end..].find("*/") {
+            Some(inside) => Ok(inside + "/**/".len()),
+            None => {
+                let error = self
+                    .text
+                    .error(Span { start, end }, "this comment is not closed");
+                Err(error.help("add `*/`"))
+            }
+        }
+    }
+
+    #[cold]
+    fn unexpected(&self, start: usize) -> Error {
+        let first = self.text.content[start..]
+            .chars()
+            .next()
+            .unwrap_or_default();
+        let end = start + first.len_utf8();
+        let (message, advice) = match first {
+            '"' => (
+                "this quote is not closed on its line".to_owned(),
+                "add the closing `\"`",
+            ),
+            _ => (
+                format!("unexpected character {first:?}"),
+                "the PRISM language is plain ASCII, and its comments start with `//`",
+            ),
+        };
+        self.text.error(Span { start, end }, message).help(advice)
+    }
+
+    /// Gives `visit` each token up to the next `;`, or else up to the `End`, and that one too.
+    #[inline]
+    pub(super) fn through_semicolon(&mut self, mut visit: impl FnMut(Token)) -> Result<()> {
+        loop {
+            let token = self.next()?;
+            visit(token);
+            if token.kind == TokenKind::End
+                || self.text.content.as_bytes()[token.span.start] == b';'
+            {
+                return Ok(());
+            }
+        }
+    }
+}
+
+/// The last token is always `End`.
 pub(super) fn tokenize(text: &Text) -> Result<Vec<Token>> {
-    let mut tokens: Vec<Token> = Vec::new();
-    let mut rest = text.content.as_str();
-    loop {
-        rest = rest.trim_start_matches(|c: char| c.is_whitespace() || c == '\u{feff}');
-        if rest.starts_with("//") {
-            rest = &rest[rest.find('\n').unwrap_or(rest.len())..];
-            continue;
+    let (mut lexer, mut tokens) = (Lexer::new(text, 0), Vec::<Token>::new());
+    while tokens.last().is_none_or(|last| last.kind != TokenKind::End) {
+        tokens.push(lexer.next()?);
+    }
+    Ok(tokens)
+}
+
+/// As [`tokenize`], with one token for each command of a module. Scripts write millions of commands,
+/// so their tokens and syntax are never all held at once.
+pub(super) fn outline(text: &Text) -> Result<Vec<Token>> {
+    let (mut lexer, mut tokens) = (Lexer::new(text, 0), Vec::<Token>::new());
+    let mut in_module = false;
+    while tokens.last().is_none_or(|last| last.kind != TokenKind::End) {
+        let mut token = lexer.next()?;
+        match text.slice(token.span) {
+            "module" => in_module = true,
+            "endmodule" => in_module = false,
+            "[" if in_module && starts_statement(&tokens, text) => {
+                lexer.through_semicolon(|last| token.span.end = last.span.end)?;
+                token.kind = TokenKind::Command;
+            }
+            _ => {}
         }
-        let start = text.content.len() - rest.len();
-        if let Some(comment) = rest.strip_prefix("/*") {
-            let unclosed = || {
-                text.error(
-                    Span {
-                        start,
-                        end: start + 2,
-                    },
-                    "this comment is not closed",
-                )
-                .help("add `*/`")
-            };
-            rest = comment.split_once("*/").ok_or_else(unclosed)?.1;
-            continue;
+        tokens.push(token);
+    }
+    Ok(tokens)
+}
+
+/// Whether a variable or a command may follow `tokens`, which end inside a module.
+fn starts_statement(tokens: &[Token], text: &Text) -> bool {
+    match tokens {
+        [.., before, last] => {
+            last.kind == TokenKind::Command
+                || text.slice(last.span) == ";"
+                || text.slice(before.span) == "module"
         }
-        let Some(first) = rest.chars().next() else {
-            let end = tokens.last().map_or(0, |last| last.span.end);
-            tokens.push(Token {
-                kind: TokenKind::End,
-                span: Span { start: end, end },
-            });
-            return Ok(tokens);
-        };
-        let Some((kind, length)) = next_token(rest) else {
-            let span = Span {
-                start,
-                end: start + first.len_utf8(),
-            };
-            return Err(match first {
-                '"' => text
-                    .error(span, "this quote is not closed on its line")
-                    .help("add the closing `\"`"),
-                _ => text
-                    .error(span, format!("unexpected character {first:?}"))
-                    .help("the PRISM language is plain ASCII, and its comments start with `//`"),
-            });
-        };
-        tokens.push(Token {
-            kind,
-            span: Span {
-                start,
-                end: start + length,
-            },
-        });
-        rest = &rest[length..];
+        _ => false,
     }
 }
 
@@ -98,7 +177,7 @@ pub(crate) fn one_line(mut rest: &str) -> String {
             [b'/', b'/', ..] => (through("\n"), true),
             [b'/', b'*', ..] => (through("*/"), true),
             _ => (
-                next_token(rest).map_or(first.len_utf8(), |(_, length)| length),
+                next_token(rest.as_bytes()).map_or(first.len_utf8(), |(_, length)| length),
                 false,
             ),
         };
@@ -108,8 +187,8 @@ pub(crate) fn one_line(mut rest: &str) -> String {
     code.split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
-fn next_token(rest: &str) -> Option<(TokenKind, usize)> {
-    let bytes = rest.as_bytes();
+#[inline]
+fn next_token(bytes: &[u8]) -> Option<(TokenKind, usize)> {
     match bytes {
         [b'a'..=b'z' | b'A'..=b'Z' | b'_', ..] => {
             let length = bytes
@@ -120,15 +199,23 @@ fn next_token(rest: &str) -> Option<(TokenKind, usize)> {
         }
         [b'0'..=b'9', ..] | [b'.', b'0'..=b'9', ..] => Some(number(bytes)),
         [b'"', ..] => {
-            let close = rest[1..].find(['"', '\n'])? + 1;
+            let close = memchr::memchr2(b'"', b'\n', &bytes[1..])? + 1;
             (bytes[close] == b'"').then_some((TokenKind::Quoted, close + 1))
         }
-        _ => match LONG_SYMBOLS.iter().find(|&symbol| rest.starts_with(symbol)) {
-            Some(symbol) => Some((TokenKind::Symbol, symbol.len())),
-            None => SHORT_SYMBOLS
-                .contains(&bytes[0])
-                .then_some((TokenKind::Symbol, 1)),
-        },
+        // `<-`, `||` and `|[` are left as two tokens, because `x<-1` and `a|[` mean something else.
+        [b'<', b'=', b'>', ..] => Some((TokenKind::Symbol, 3)),
+        [b'<' | b'>' | b'!', b'=', ..] | [b'=' | b'-', b'>', ..] | [b'.', b'.', ..] => {
+            Some((TokenKind::Symbol, 2))
+        }
+        [
+            b'(' | b')' | b'[' | b']' | b'{' | b'}' | b'<' | b'>' | b'=' | b'!' | b'&',
+            ..,
+        ]
+        | [
+            b'|' | b'+' | b'-' | b'*' | b'/' | b'^' | b'?' | b':' | b';' | b',' | b'\'',
+            ..,
+        ] => Some((TokenKind::Symbol, 1)),
+        _ => None,
     }
 }
 

@@ -1,10 +1,12 @@
 //! The PRISM language for `mdp` and `dtmc`, with interval weights: from text to a program.
 //!
 //! Text is cut into tokens (`lexer`), parsed (`parser`, `grammar`) into a syntax tree (`syntax`),
-//! and elaborated (`checker`, `copies`, `elaborate`, `compose`), after which constants, formulas and
+//! and elaborated (`checker`, `copies`, `elaborate`, `commands`, `compose`), after which constants, formulas and
 //! renamings are gone and the composition is flat.
 
+mod chains;
 mod checker;
+mod commands;
 mod compose;
 mod copies;
 mod elaborate;

@@ -1,9 +1,11 @@
 //! The token cursor and the expression grammar, shared by models and properties.
 
-use super::lexer::tokenize;
+use super::chains::Chains;
+use super::lexer::{Lexer, tokenize};
 use super::syntax::{Constant, Definition, Node, NodeKind};
 use super::{Token, TokenKind};
 use crate::error::{Error, Result};
+use crate::intern::Map;
 use crate::number::Number;
 use crate::program::{BinaryOp, Function, Type, UnaryOp, Value};
 use crate::text::{Span, Text};
@@ -68,63 +70,80 @@ pub(crate) struct Parser<'a, X = ()> {
     pub position: usize,
     tokens: Vec<Token>,
     depth: usize,
-    /// Each kind of chain without brackets that was met: how it is read, its first place, and its count.
-    chains: Vec<(&'static str, Span, usize)>,
+    pub(super) chains: Chains,
+    /// By spelling, the numbers read so far that are not small integers.
+    numbers: Map<&'a str, Value>,
 }
 
 impl<'a, X: Extension> Parser<'a, X> {
     pub(crate) fn new(text: &'a Text, extension: X) -> Result<Self> {
-        Ok(Self {
+        Ok(Self::over(tokenize(text)?, text, extension))
+    }
+
+    pub(super) fn over(tokens: Vec<Token>, text: &'a Text, extension: X) -> Self {
+        Self {
             text,
             extension,
             position: 0,
-            tokens: tokenize(text)?,
+            tokens,
             depth: 0,
-            chains: Vec::new(),
-        })
+            chains: Chains::default(),
+            numbers: Map::default(),
+        }
+    }
+
+    /// Starts anew on the tokens of one `statement`.
+    pub(super) fn enter(&mut self, statement: Span) -> Result<()> {
+        self.position = 0;
+        self.tokens.clear();
+        Lexer::new(self.text, statement.start)
+            .through_semicolon(|token| self.tokens.push(token))?;
+        let end = statement.end;
+        self.tokens.push(Token {
+            kind: TokenKind::End,
+            span: Span { start: end, end },
+        });
+        Ok(())
+    }
+
+    /// The tokens that have been read, and the next.
+    pub(super) fn met(&self) -> &[Token] {
+        &self.tokens[..self.tokens.len().min(self.position + 1)]
     }
 
     /// One for each kind of chain that needs brackets to mean the same to every reader.
     pub(crate) fn warnings(&self) -> Vec<String> {
-        let warning = |&(reading, first, count): &(&str, Span, usize)| {
-            let others = if count > 1 {
-                format!(" and {} more", count - 1)
-            } else {
-                String::new()
-            };
-            format!(
-                "{}{others}: {reading}; add brackets to say which is meant",
-                self.text.position(first)
-            )
-        };
-        self.chains.iter().map(warning).collect()
+        self.chains.warnings(self.text)
     }
 
     /// Records that the next token goes on with a chain, which has this `reading`.
     pub(super) fn note_chain(&mut self, reading: &'static str) {
-        match self.chains.iter_mut().find(|chain| chain.0 == reading) {
-            Some((.., count)) => *count += 1,
-            None => self.chains.push((reading, self.token(0).span, 1)),
-        }
+        self.chains.note(reading, self.token(0).span);
     }
 
     /// The token `ahead` places on; 0 is the next.
+    #[inline]
     pub(crate) fn token(&self, ahead: usize) -> Token {
         self.tokens[(self.position + ahead).min(self.tokens.len() - 1)]
     }
 
+    #[inline]
     pub(crate) fn spelling(&self, ahead: usize) -> &'a str {
         self.text.slice(self.token(ahead).span)
     }
 
+    // Inlined, so that the length of `spelling` is known and a byte or two are compared in place.
+    #[inline(always)]
     pub(crate) fn at(&self, spelling: &str) -> bool {
-        self.spelling(0) == spelling
+        let Span { start, end } = self.token(0).span;
+        self.text.content.as_bytes()[start..end] == *spelling.as_bytes()
     }
 
     pub(crate) fn at_end(&self) -> bool {
         self.token(0).kind == TokenKind::End
     }
 
+    #[inline]
     pub(crate) fn advance(&mut self) -> Span {
         let span = self.token(0).span;
         self.position += usize::from(!self.at_end());
@@ -132,6 +151,7 @@ impl<'a, X: Extension> Parser<'a, X> {
     }
 
     /// From `start` to the end of the last token read.
+    #[inline]
     pub(crate) fn since(&self, start: Span) -> Span {
         let end = self.tokens[self.position.saturating_sub(1)].span.end;
         Span {
@@ -140,6 +160,7 @@ impl<'a, X: Extension> Parser<'a, X> {
         }
     }
 
+    #[inline(always)]
     pub(crate) fn eat(&mut self, spelling: &str) -> bool {
         let found = self.at(spelling);
         if found {
@@ -153,6 +174,7 @@ impl<'a, X: Extension> Parser<'a, X> {
         let spelling = self.spelling(0);
         let found = match self.at_end() {
             true => "the end of the text".to_owned(),
+            false if self.token(0).kind == TokenKind::Command => "`[`".to_owned(),
             false => format!("`{}`", &spelling[..spelling.floor_char_boundary(60)]),
         };
         let error = self.text.error(
@@ -162,6 +184,7 @@ impl<'a, X: Extension> Parser<'a, X> {
         error.help(format!("put {wanted} here, or look for a slip just before"))
     }
 
+    #[inline(always)]
     pub(crate) fn expect(&mut self, spelling: &str) -> Result<Span> {
         if self.at(spelling) {
             Ok(self.advance())
@@ -199,6 +222,7 @@ impl<'a, X: Extension> Parser<'a, X> {
     }
 
     /// One or more items with `separator` between them.
+    #[inline]
     pub(crate) fn separated<T>(
         &mut self,
         separator: &str,
@@ -300,6 +324,7 @@ impl<'a, X: Extension> Parser<'a, X> {
     }
 
     /// The next token as an infix operator; `&` and `|` have a level but no [`BinaryOp`].
+    #[inline]
     fn infix(&self) -> Option<(Level, Option<BinaryOp>)> {
         let op = match self.spelling(0) {
             // No operand starts with `<`, so this is a coalition that starts the next property.
@@ -327,16 +352,10 @@ impl<'a, X: Extension> Parser<'a, X> {
         let start = self.token(0).span;
         let mut node = self.operand()?;
         while let Some((level, _)) = self.infix().filter(|&(level, _)| level > floor) {
-            let (mut ops, mut operands) = (Vec::new(), Vec::new());
-            while let Some((_, op)) = self.infix().filter(|&(next, _)| next == level) {
-                self.advance();
-                ops.extend(op);
-                operands.push(self.right_operand(level)?);
-            }
             let kind = match level {
-                Level::Or => NodeKind::Or([node].into_iter().chain(operands).collect()),
-                Level::And => NodeKind::And([node].into_iter().chain(operands).collect()),
-                _ => NodeKind::Fold(Box::new(node), ops.into_iter().zip(operands).collect()),
+                Level::Or => NodeKind::Or(self.junction(node, level)?),
+                Level::And => NodeKind::And(self.junction(node, level)?),
+                _ => NodeKind::Fold(Box::new(node), self.fold_steps(level)?),
             };
             node = Node {
                 kind,
@@ -344,6 +363,27 @@ impl<'a, X: Extension> Parser<'a, X> {
             };
         }
         Ok(node)
+    }
+
+    /// All operands of a run of `&` or of `|`.
+    fn junction(&mut self, first: Node, level: Level) -> Result<Vec<Node>> {
+        let mut operands = Vec::with_capacity(4);
+        operands.push(first);
+        while self.infix() == Some((level, None)) {
+            self.advance();
+            operands.push(self.tighter_than(level)?);
+        }
+        Ok(operands)
+    }
+
+    /// The operators of `level` that come next, each with its right operand.
+    fn fold_steps(&mut self, level: Level) -> Result<Vec<(BinaryOp, Node)>> {
+        let mut steps = Vec::new();
+        while let Some((_, Some(op))) = self.infix().filter(|&(next, _)| next == level) {
+            self.advance();
+            steps.push((op, self.right_operand(level)?));
+        }
+        Ok(steps)
     }
 
     /// What follows an operator of `level`. For `=>` and `^` that is all the rest of the chain.
@@ -386,20 +426,9 @@ impl<'a, X: Extension> Parser<'a, X> {
         if let Some(label) = self.quoted() {
             return Ok(NodeKind::Label(label));
         }
-        let Token { kind, span } = self.token(0);
-        match (kind, self.spelling(0)) {
-            (TokenKind::Integer | TokenKind::Decimal, digits) => {
-                let number: Number = digits
-                    .parse()
-                    .map_err(|error: Error| error.at(self.text.place(span)))?;
-                self.advance();
-                let kind = if kind == TokenKind::Integer {
-                    Type::Int
-                } else {
-                    Type::Double
-                };
-                Ok(NodeKind::Literal(kind, number.into()))
-            }
+        match (self.token(0).kind, self.spelling(0)) {
+            (TokenKind::Integer, _) => Ok(NodeKind::Literal(Type::Int, self.number()?)),
+            (TokenKind::Decimal, _) => Ok(NodeKind::Literal(Type::Double, self.number()?)),
             (_, truth @ ("true" | "false")) => {
                 self.advance();
                 Ok(NodeKind::Literal(Type::Bool, Value::from(truth == "true")))
@@ -430,6 +459,21 @@ impl<'a, X: Extension> Parser<'a, X> {
             }
             _ => self.name("an expression").map(NodeKind::Name),
         }
+    }
+
+    fn number(&mut self) -> Result<Value> {
+        let span = self.advance();
+        let digits = self.text.slice(span);
+        if let Ok(small) = digits.parse() {
+            return Ok(Value::Small(small));
+        }
+        if let Some(known) = self.numbers.get(digits) {
+            return Ok(known.clone());
+        }
+        let placed = |error: Error| error.at(self.text.place(span));
+        let value = Value::from(digits.parse::<Number>().map_err(placed)?);
+        self.numbers.insert(digits, value.clone());
+        Ok(value)
     }
 
     fn call(&mut self) -> Result<NodeKind> {

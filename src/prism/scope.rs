@@ -143,7 +143,10 @@ impl Scope {
                     let mut parser = Parser::new(&text, ())?;
                     let node = parser.whole_expression()?;
                     warnings.extend(parser.warnings());
-                    Body { node, text }
+                    Body {
+                        node,
+                        text: text.clone(),
+                    }
                 }
                 (None, None) => {
                     missing.push(constant);
@@ -183,11 +186,11 @@ impl Scope {
 
     /// Type-checks `node`, which must fit `wanted`.
     pub(crate) fn expression(&self, node: &Node, text: &Text, wanted: Type) -> Result<Expr> {
-        Checker::new(self).expect(node, Setting::of(text), wanted)
+        Checker::new(self, text).expect(node, Setting::of(text), wanted)
     }
 
     /// The value of `node`, which must fit `wanted` and read no variable.
     pub(crate) fn value(&self, node: &Node, text: &Text, wanted: Type) -> Result<Value> {
-        Checker::new(self).value(node, Setting::of(text), wanted)
+        Checker::new(self, text).value(node, Setting::of(text), wanted)
     }
 }

@@ -1,5 +1,6 @@
 //! The syntax tree. Names are spans of the text, and nothing is resolved yet.
 
+use super::chains::Chains;
 use crate::program::{BinaryOp, Function, Type, UnaryOp, Value};
 use crate::text::Span;
 
@@ -99,7 +100,8 @@ pub(super) struct Command {
 
 pub(super) struct Body {
     pub variables: Vec<Variable>,
-    pub commands: Vec<Command>,
+    /// Each is parsed when it is elaborated.
+    pub commands: Vec<Span>,
 }
 
 pub(super) enum ModuleKind {
@@ -161,5 +163,6 @@ pub(super) struct File {
     pub rewards: Vec<Rewards>,
     pub initial: Option<Node>,
     pub systems: Vec<SystemBlock>,
-    pub warnings: Vec<String>,
+    /// Those outside commands.
+    pub chains: Chains,
 }

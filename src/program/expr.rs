@@ -227,7 +227,7 @@ impl Expr {
 
     /// A flat `Or` when one true operand decides, or else a flat `And`.
     fn junction(operands: Vec<Self>, deciding: bool) -> Self {
-        let mut flat = Vec::new();
+        let mut flat = Vec::with_capacity(operands.len());
         for operand in operands {
             match operand {
                 Self::Constant(value) if value.is_true() == deciding => {

@@ -89,9 +89,9 @@ pub(crate) enum Initial {
 #[derive(Clone)]
 pub(crate) struct Program {
     pub header: Header,
-
     pub initial: Initial,
-    pub commands: Vec<Command>,
+    /// Shared, as a program is copied for each selection of its labels.
+    pub commands: Arc<Vec<Command>>,
     pub synchronisations: Vec<Synchronisation>,
     /// One for each label of the header; `None` for `deadlock`.
     pub labels: Vec<Option<Located>>,
@@ -109,7 +109,6 @@ impl Hash for Program {
     fn hash<H: Hasher>(&self, state: &mut H) {
         let Self {
             header,
-
             initial,
             commands,
             synchronisations,
@@ -213,7 +212,11 @@ impl Program {
                 .iter()
                 .map(|&index| self.rewards[index].clone())
                 .collect(),
-            ..self.clone()
+            initial: self.initial.clone(),
+            commands: self.commands.clone(),
+            synchronisations: self.synchronisations.clone(),
+            widen: self.widen.clone(),
+            leniency: self.leniency.clone(),
         }
     }
 

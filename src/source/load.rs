@@ -261,6 +261,10 @@ impl Source {
 fn check_room_to_parse(text: &Text, context: &Context) -> Result<()> {
     /// The peak of all three for one token, which is from 90 to 190 bytes on long commands and sums.
     const TOKEN_BYTES: u64 = 200;
+    // No token is shorter than a byte, so most texts need not be counted.
+    if (1 + TOKEN_BYTES) * text.content.len() as u64 <= context.memory_limit() {
+        return Ok(());
+    }
     let in_word = |c: char| c.is_alphanumeric() || c == '_' || c == '.';
     let tokens = |line: &str| {
         let code = line.split_once("//").map_or(line, |(code, _)| code);

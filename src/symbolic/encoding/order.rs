@@ -97,7 +97,7 @@ impl Graph {
             owners: vec![None; count],
             placed: vec![false; count],
         };
-        for command in &program.commands {
+        for command in program.commands.iter() {
             graph.tie(used_by(command), 1.0);
             command
                 .assignments()

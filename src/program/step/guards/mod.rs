@@ -82,7 +82,6 @@ impl Holding {
         for &(position, index) in &self.candidates {
             if tree
                 .clause(index)
-                .expr
                 .holds(layout, state)
                 .map_err(|fault| (position, fault))?
             {

@@ -9,9 +9,9 @@ use std::ops::Range;
 use smallvec::SmallVec;
 
 use crate::model::{Layout, VariableId};
-use crate::program::{BinaryOp, Expr, Extent, UnaryOp};
+use crate::program::{BinaryOp, Expr, Extent, Fault, UnaryOp};
 
-const LEAF_SIZE: usize = 2;
+const LEAF_SIZE: usize = 6;
 /// The boxes that are looked at to choose a cut.
 const SAMPLE: usize = 31;
 /// Cuts that each take off only a few boxes end here.
@@ -20,7 +20,8 @@ const MAX_DEPTH: usize = 2048;
 /// A condition, or one of its disjuncts.
 pub(super) struct Clause<'p> {
     pub position: usize,
-    pub expr: &'p Expr,
+    /// `None` if the limits say all, which spares a visit to an expression that no cache holds.
+    expr: Option<&'p Expr>,
     /// The clause is false unless these variables are within these ranges.
     limits: SmallVec<[(VariableId, Extent); 2]>,
 }
@@ -28,7 +29,13 @@ pub(super) struct Clause<'p> {
 impl<'p> Clause<'p> {
     fn new(position: usize, expr: &'p Expr) -> Self {
         let mut limits = SmallVec::<[(VariableId, Extent); 2]>::new();
-        for (id, (low, high)) in expr.conjuncts().iter().filter_map(limit) {
+        let mut is_box = true;
+        for conjunct in expr.conjuncts() {
+            let limit = limit(conjunct);
+            is_box &= limit.is_some() && !matches!(conjunct, Expr::Or(_));
+            let Some((id, (low, high))) = limit else {
+                continue;
+            };
             match limits.iter_mut().find(|(other, _)| *other == id) {
                 Some((_, range)) => *range = (range.0.max(low), range.1.min(high)),
                 None => limits.push((id, (low, high))),
@@ -36,9 +43,19 @@ impl<'p> Clause<'p> {
         }
         Self {
             position,
-            expr,
+            expr: (!is_box).then_some(expr),
             limits,
         }
+    }
+
+    #[inline]
+    pub(super) fn holds(&self, layout: &Layout, state: &[u64]) -> Result<bool, Fault> {
+        let within =
+            |&(id, (low, high)): &(_, Extent)| (low..=high).contains(&layout.get(state, id));
+        if !self.limits.iter().all(within) {
+            return Ok(false);
+        }
+        self.expr.map_or(Ok(true), |expr| expr.holds(layout, state))
     }
 
     /// 0 if it needs `variable <= last`, 1 if it needs the opposite, and else 2.
@@ -51,7 +68,7 @@ impl<'p> Clause<'p> {
     }
 }
 
-/// A range of one variable outside which `conjunct` is false.
+/// A range of one variable outside which `conjunct` is false. Inside it is true, unless it is an `Or`.
 fn limit(conjunct: &Expr) -> Option<(VariableId, Extent)> {
     use BinaryOp::*;
     let (left, op, right) = match conjunct {
@@ -84,8 +101,8 @@ fn limit(conjunct: &Expr) -> Option<(VariableId, Extent)> {
         (Equal | Iff, _) => (value, value),
         (AtMost, false) | (AtLeast, true) => (i64::MIN, value),
         (AtLeast, false) | (AtMost, true) => (value, i64::MAX),
-        (Less, false) | (Greater, true) => (i64::MIN, value.saturating_sub(1)),
-        (Greater, false) | (Less, true) => (value.saturating_add(1), i64::MAX),
+        (Less, false) | (Greater, true) => (i64::MIN, value.checked_sub(1)?),
+        (Greater, false) | (Less, true) => (value.checked_add(1)?, i64::MAX),
         _ => return None,
     };
     Some((id, range))
