@@ -176,13 +176,13 @@ def million(bench: Bench) -> None:
 
 
 def large(bench: Bench) -> None:
-    heading("Model", "States", "Blocks", "Storm dd s", "Storm MiB", "symbolic s", "MiB", "Times as fast")
+    heading("Model", "States", "Blocks", "Storm dd s", "Storm MiB", "auto picks", "auto s", "MiB", "Times as fast")
     speedups = []
     for case in LARGE:
-        ours = bench.reduce(case, "--engine", "symbolic")
+        ours = bench.reduce(case)
         storm = bench.storm(case, "dd", ours)
         speedups.append(storm.seconds / ours.seconds)
-        row(case.title, ours.states, ours.blocks, storm.seconds, storm.mib, ours.seconds, ours.mib, speedups[-1])
+        row(case.title, ours.states, ours.blocks, storm.seconds, storm.mib, ours.report["engine"], ours.seconds, ours.mib, speedups[-1])
     means(speedups)
 
 
@@ -203,7 +203,7 @@ def engines(bench: Bench) -> None:
 def scaling(bench: Bench) -> None:
     heading("Model", "1 thread s", "2 threads s", "Times as fast", "ns per transition")
     for case in [*MILLION, our_csma("n4_k2")]:
-        one, two = (bench.reduce(case, "--engine", "sparse", "--threads", threads) for threads in "12")
+        one, two = (bench.reduce(case, "--engine", "sparse", "--no-symmetry", "--threads", threads) for threads in "12")
         row(case.title, one.seconds, two.seconds, one.seconds / two.seconds, two.seconds * 1e9 / int(two.report["input"]["transitions"]))
     (bench.scratch / "chain.pm").write_text(CHAIN)
     chain = bench.median("reduce", bench.scratch / "chain.pm", "-o", bench.scratch / "quotient.drn")
@@ -215,7 +215,7 @@ def scaling(bench: Bench) -> None:
 def cache(bench: Bench) -> None:
     heading("Mode", "Blocks", "Shapes solved", "Cache hits", "sparse s", "without the cache s", "auto s")
     for mode in ("cooperative", "competitive", "both"):
-        command = ("reduce", ROOT / "data/fleet_3.prism", "--mode", mode)
+        command = ("reduce", ROOT / "data/fleet_3.prism", "--mode", mode, "--no-symmetry")
         on, off = bench.once(*command, "--engine", "sparse"), bench.once(*command, "--engine", "sparse", "--no-shape-cache")
         shapes = on.report["shapes"]
         row(mode, on.blocks, shapes["solved"], shapes["cache_hits"], on.seconds, off.seconds, bench.once(*command).seconds)
@@ -246,7 +246,7 @@ def spill(bench: Bench) -> None:
     bench.once("convert", model, "-o", store)
     limit = store.stat().st_size // 2 // MIB
     started, peak = time.perf_counter(), 0
-    command = [bench.binary, "reduce", model, "--engine", "sparse", "--memory-limit", f"{limit}M", "--json"]
+    command = [bench.binary, "reduce", model, "--engine", "sparse", "--no-symmetry", "--memory-limit", f"{limit}M", "--json"]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as job:
         while job.poll() is None:
             private = re.search(r"RssAnon:\s*(\d+)", Path(f"/proc/{job.pid}/status").read_text())

@@ -84,7 +84,9 @@ fn a_hundred_sensors_are_counted_exactly_and_reduced_by_the_engine_that_auto_pic
             .to_string(),
         (1u128 << 100).to_string()
     );
-    let reduction = reduce(&source, &options(Mode::Both, Engine::Auto), &CONTEXT).unwrap();
+    let mut options = options(Mode::Both, Engine::Auto);
+    options.symmetry = false;
+    let reduction = reduce(&source, &options, &CONTEXT).unwrap();
     assert_eq!(
         (reduction.report.engine, reduction.quotient.state_count()),
         (Engine::Symbolic, 101)

@@ -89,7 +89,7 @@ fn a_state_with_too_many_successors_is_a_resource_error() {
 #[test]
 fn a_store_larger_than_the_memory_limit_gives_the_same_quotient() {
     let scratch = Scratch::new();
-    let line = "reduce data/csma_n4_k2.prism --engine sparse";
+    let line = "reduce data/csma_n4_k2.prism --engine sparse --no-symmetry";
     scratch.ok(&format!("{line} -o free.drn"));
     scratch.ok(&format!("{line} -o tight.drn --memory-limit 2M"));
     assert!(scratch.read("free.drn") == scratch.read("tight.drn"));
@@ -108,7 +108,8 @@ fn address_space_limits_are_lived_within_or_reported() {
     let scratch = Scratch::new();
     for engine in ["sparse", "symbolic"] {
         let run = |kilobytes: u32, model: &str| {
-            let line = format!("reduce data/{model}.prism --threads 2 --engine {engine}");
+            let line =
+                format!("reduce data/{model}.prism --threads 2 --engine {engine} --no-symmetry");
             scratch
                 .command(&format!("ulimit -v {kilobytes}"), &line)
                 .output()
@@ -128,7 +129,7 @@ fn a_full_disk_gives_status_3_and_leaves_the_older_file() {
         let output = scratch
             .command(
                 "ulimit -f 64",
-                &format!("reduce data/csma_n4_k2.prism {options}"),
+                &format!("reduce data/csma_n4_k2.prism --no-symmetry {options}"),
             )
             .output();
         assert_failed(&output.unwrap(), 3, &["ulimit -f"]);

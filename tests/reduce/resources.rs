@@ -126,7 +126,7 @@ fn a_program_that_is_too_large_to_list_is_refused_with_its_count() {
     for line in [
         "convert data/wsn_100.prism -o m.drn",
         "check data/wsn_100.prism --no-reduce --prop 'Pmaxmax=? [ F g ]'",
-        "info data/wsn_100.prism --engine sparse",
+        "info data/wsn_100.prism --engine sparse --no-symmetry",
     ] {
         assert_failed(&scratch.run(line), 3, &[states, "`reduce`"]);
     }
@@ -143,7 +143,7 @@ fn the_advice_names_the_limit_that_was_met() {
         ),
         (
             "ulimit -d 100000",
-            "info data/csma_n8_k1.prism --threads 1 --engine sparse --memory-limit 4G",
+            "info data/csma_n8_k1.prism --threads 1 --engine sparse --no-symmetry --memory-limit 4G",
             "ulimit -d",
         ),
         (

@@ -41,10 +41,29 @@ fn version_1_partitions_open_whole() {
     }
 }
 
+/// The sample is of `example wsn --sensors 30`.
+#[test]
+fn version_2_partitions_open_whole() {
+    let path = in_checkout("tests/data/stored/v2-orbits.imp");
+    let partition = Partition::open(path, &CONTEXT).unwrap();
+    let block = |failed: &[usize]| {
+        let sensors = (1..=30).map(|i| format!(",f{i}={}", failed.contains(&i)));
+        let state = format!("g=false{}", sensors.collect::<String>());
+        partition.lookup(&state).unwrap()
+    };
+    let blocks = [&[][..], &[1], &[30], &[2, 17], &[29, 30], &[1, 2, 3]].map(block);
+    assert_eq!(blocks, [0, 1, 1, 2, 2, 3].map(BlockId));
+}
+
 #[test]
 fn every_truncation_and_every_changed_byte_is_refused() {
     let scratch = Scratch::new();
-    for name in ["v1-model.ims", "v1-table.imp", "v1-diagram.imp"] {
+    for name in [
+        "v1-model.ims",
+        "v1-table.imp",
+        "v1-diagram.imp",
+        "v2-orbits.imp",
+    ] {
         let whole = std::fs::read(in_checkout("tests/data/stored").join(name)).unwrap();
         for position in 0..whole.len() {
             let mut changed = whole.clone();
