@@ -7,7 +7,7 @@
 
 use super::components::Components;
 use super::game::{ChoiceId, Game, Move};
-use super::graph::{NEVER, ReverseGraph, seeds};
+use super::reverse::{NEVER, ReverseGraph, seeds};
 use super::rounding::Side;
 use super::strategy::Profile;
 use crate::id::StateId;
@@ -109,7 +109,7 @@ impl Classes<'_> {
             game.states()
                 .map(|state| self.onward(state, self.class_of(state)).next().is_none()),
         );
-        predecessors.attract(&mut alone, u64::MAX, |state, alone| {
+        predecessors.attract(&mut alone, |state, alone| {
             let inside =
                 |other: StateId| alone[other.index()] == NEVER && self.class_of(state)(other);
             self.onward(state, inside).next().is_none()

@@ -66,13 +66,24 @@ pub(super) struct Move<'a> {
     pub targets: &'a [StateId],
 }
 
-impl Move<'_> {
+/// Moves with equal keys have the same distributions.
+pub(super) type RowKey<'a> = (usize, &'a [u32]);
+
+impl<'a> Move<'a> {
+    /// Rules with the same bounds share their row, so its address stands for them.
+    pub(super) fn row_key(&self) -> RowKey<'a> {
+        (
+            Arc::as_ptr(&self.rule.row).addr(),
+            bytemuck::cast_slice(self.targets),
+        )
+    }
+
     /// The positions of the words of its targets.
     pub(super) fn edges(&self) -> std::ops::Range<usize> {
         self.at + 1..self.at + 1 + self.targets.len()
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn can_stay(&self, inside: impl Fn(StateId) -> bool) -> bool {
         self.rule.row.can_stay(self.targets, inside)
     }
@@ -82,6 +93,7 @@ impl Move<'_> {
     }
 }
 
+#[derive(Clone)]
 pub(super) struct Game<'a> {
     pub offsets: Cow<'a, [u64]>,
     pub words: Cow<'a, [u32]>,
@@ -100,6 +112,26 @@ impl Game<'_> {
             roles,
             first_hub: usize::MAX,
         }
+    }
+
+    pub(super) fn borrowed(&self) -> Game<'_> {
+        Game {
+            offsets: Cow::Borrowed(&self.offsets),
+            words: Cow::Borrowed(&self.words),
+            rules: self.rules.clone(),
+            ..*self
+        }
+    }
+
+    /// Brings the first moves of `states` into the cache.
+    pub(super) fn prefetch(&self, states: &[StateId]) {
+        let first = |state: &StateId| self.words.get(self.offsets[state.index()] as usize);
+        std::hint::black_box(
+            states
+                .iter()
+                .filter_map(first)
+                .fold(0, |all, word| all ^ word),
+        );
     }
 
     pub(super) fn push_move(&mut self, rule: RuleId, targets: impl IntoIterator<Item = StateId>) {
@@ -129,6 +161,12 @@ impl Game<'_> {
         self.offsets[state.index()] == self.offsets[state.index() + 1]
     }
 
+    /// The words of `state`.
+    #[inline]
+    pub(super) fn size(&self, state: StateId) -> u64 {
+        self.offsets[state.index() + 1] - self.offsets[state.index()]
+    }
+
     /// The states that have moves.
     pub(super) fn playing(&self) -> impl Iterator<Item = StateId> + Clone {
         self.states().filter(|&state| !self.is_terminal(state))
@@ -144,7 +182,7 @@ impl Game<'_> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn moves(&self, state: StateId) -> impl Iterator<Item = Move<'_>> + Clone {
         let (mut at, end) = (
             self.offsets[state.index()] as usize,
@@ -183,7 +221,10 @@ impl Game<'_> {
             ..
         } in self.moves(state)
         {
-            let mut value = rule.row.expect(targets, values, self.roles.nature, side);
+            let mut value = match targets {
+                [target] => values[target.index()],
+                _ => rule.row.expect(targets, values, self.roles.nature, side),
+            };
             let reward = rule.rounded[side as usize];
             if reward != 0.0 {
                 value = side.add(value, reward);

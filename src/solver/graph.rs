@@ -4,82 +4,9 @@
 //! can avoid. Each search also writes the scheduler's choice, for whichever side it is on.
 
 use super::game::{ChoiceId, Game, Move};
+use super::reverse::{NEVER, Rank, ReverseGraph, seeds};
 use super::rounding::Aim;
 use crate::id::StateId;
-
-/// The round of a search in which a state joined.
-pub(super) type Rank = u32;
-/// The rank of a state that has not joined.
-pub(super) const NEVER: Rank = Rank::MAX;
-
-/// Rank 0 for the members of a set.
-pub(super) fn seeds(members: impl IntoIterator<Item = bool>) -> Vec<Rank> {
-    members
-        .into_iter()
-        .map(|member| if member { 0 } else { NEVER })
-        .collect()
-}
-
-/// The states from which each state can be entered.
-pub(super) struct ReverseGraph {
-    offsets: Vec<usize>,
-    sources: Vec<StateId>,
-}
-
-impl ReverseGraph {
-    pub(super) fn new(game: &Game) -> Self {
-        let mut offsets = vec![0; game.len() + 1];
-        game.states()
-            .flat_map(|state| game.successors(state))
-            .for_each(|to| offsets[to.index()] += 1);
-        let mut total = 0;
-        for offset in &mut offsets {
-            total += *offset;
-            *offset = total;
-        }
-        let mut sources = vec![StateId(0); total];
-        for state in game.states() {
-            for target in game.successors(state) {
-                offsets[target.index()] -= 1;
-                sources[offsets[target.index()]] = state;
-            }
-        }
-        Self { offsets, sources }
-    }
-
-    /// Grows the set of ranked states for up to `rounds` rounds. `joins` sees the set as it was
-    /// after the previous round, and is asked again whenever a successor has joined.
-    pub(super) fn attract(
-        &self,
-        ranks: &mut [Rank],
-        rounds: u64,
-        mut joins: impl FnMut(StateId, &[Rank]) -> bool,
-    ) {
-        let mut fresh: Vec<_> = (0..ranks.len())
-            .filter(|&s| ranks[s] != NEVER)
-            .map(StateId::at)
-            .collect();
-        let (mut asked, mut next) = (vec![0; ranks.len()], Vec::new());
-        let mut round = 0;
-        while !fresh.is_empty() && u64::from(round) < rounds {
-            round += 1;
-            for state in fresh.drain(..) {
-                for &source in
-                    &self.sources[self.offsets[state.index()]..self.offsets[state.index() + 1]]
-                {
-                    if ranks[source.index()] == NEVER
-                        && std::mem::replace(&mut asked[source.index()], round) != round
-                        && joins(source, ranks)
-                    {
-                        next.push(source);
-                    }
-                }
-            }
-            next.iter().for_each(|state| ranks[state.index()] = round);
-            std::mem::swap(&mut fresh, &mut next);
-        }
-    }
-}
 
 /// How certainly a set is to be entered.
 #[derive(Clone, Copy)]
@@ -92,15 +19,35 @@ pub(super) enum Certainty {
 
 impl Game<'_> {
     /// Whether `player` can make `step` enter the set.
-    #[inline]
+    #[inline(always)]
     pub(super) fn enters(&self, step: &Move, player: Aim, how: Certainty, set: &[Rank]) -> bool {
         let inside = |state: StateId| set[state.index()] != NEVER;
+        if let &[target] = step.targets {
+            return inside(target);
+        }
         match (how, self.roles.nature == player) {
             (Certainty::Possibly, true) => step.targets.iter().copied().any(inside),
             (Certainty::Possibly, false) => !step.can_stay(|state| !inside(state)),
             (Certainty::Surely, true) => step.can_stay(inside),
             (Certainty::Surely, false) => step.targets.iter().copied().all(inside),
         }
+    }
+
+    /// Whether both players together can keep a play going for ever by `usable` moves.
+    pub(super) fn can_linger(
+        &self,
+        predecessors: &ReverseGraph,
+        usable: impl Fn(&Move) -> bool,
+    ) -> bool {
+        let must_end = |state: StateId, ended: &[Rank]| {
+            let going = |target: StateId| ended[target.index()] == NEVER;
+            !self
+                .moves(state)
+                .any(|step| usable(&step) && step.can_stay(going))
+        };
+        let mut ended = vec![NEVER; self.len()];
+        predecessors.attract(&mut ended, must_end);
+        ended.contains(&NEVER)
     }
 
     /// Whether `player` gets a `good` move in `state`. If the owner has its way, `choice` says how.
@@ -122,7 +69,7 @@ impl Game<'_> {
 /// Searches backwards through a game, and records the scheduler's choices in `policy`.
 pub(super) struct Search<'a> {
     pub game: &'a Game<'a>,
-    pub predecessors: &'a ReverseGraph,
+    pub predecessors: &'a ReverseGraph<'a>,
     pub policy: &'a mut [ChoiceId],
 }
 
@@ -132,17 +79,21 @@ impl Search<'_> {
         &mut self,
         (player, how): (Aim, Certainty),
         mut set: Vec<Rank>,
-        steps: u64,
+        steps: Option<u64>,
         open: impl Fn(StateId) -> bool,
     ) -> Vec<Rank> {
         let game = self.game;
-        self.predecessors.attract(&mut set, steps, |state, set| {
+        let joins = |state: StateId, set: &[Rank]| {
             let choice = &mut self.policy[state.index()];
             open(state)
                 && game.forces(state, player, choice, |step| {
                     game.enters(step, player, how, set)
                 })
-        });
+        };
+        match steps {
+            Some(steps) => self.predecessors.attract_within(&mut set, steps, joins),
+            None => self.predecessors.attract(&mut set, joins),
+        }
         set
     }
 
@@ -160,20 +111,19 @@ impl Search<'_> {
             // Dropping all that the stayer can drive out saves a round per state on a chain.
             let outside = seeds(region.iter().map(|&rank| rank == NEVER));
             let stayer = (leaver.opposite(), Certainty::Possibly);
-            let lost = self.reach(stayer, outside, u64::MAX, |state| !goal[state.index()]);
+            let lost = self.reach(stayer, outside, None, |state| !goal[state.index()]);
             region = seeds(lost.iter().map(|&rank| rank == NEVER));
             // The rows are tight, so a nature that can stay in the region can do so and still give
             // mass to any one target in it. The two tests may therefore be made apart.
             let mut near = seeds(goal.iter().copied());
-            self.predecessors
-                .attract(&mut near, u64::MAX, |state, near| {
-                    region[state.index()] != NEVER
-                        && game.forces(state, leaver, &mut self.policy[state.index()], |step| {
-                            usable(step)
-                                && game.enters(step, leaver, Certainty::Possibly, near)
-                                && game.enters(step, leaver, Certainty::Surely, &region)
-                        })
-                });
+            self.predecessors.attract(&mut near, |state, near| {
+                region[state.index()] != NEVER
+                    && game.forces(state, leaver, &mut self.policy[state.index()], |step| {
+                        usable(step)
+                            && game.enters(step, leaver, Certainty::Possibly, near)
+                            && game.enters(step, leaver, Certainty::Surely, &region)
+                    })
+            });
             if size(&near) == size(&region) {
                 return near;
             }

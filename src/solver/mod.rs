@@ -7,37 +7,45 @@
 //! The long loops stop early once the job is cancelled. The caller must then ask
 //! `Context::go_on` and discard the result.
 
+mod bound;
 mod bounded;
+mod ceiling;
 mod components;
 mod eliminate;
 mod ends;
 mod game;
 mod graph;
+mod krylov;
 mod meter;
 mod narrow;
+mod newton;
+mod reverse;
 mod rewards;
 mod rounding;
 mod row;
 mod scalar;
+mod shared;
 mod strategy;
+mod switch;
 mod task;
 #[cfg(test)]
 mod tests;
 mod unbounded;
 
-use std::cell::OnceCell;
 use std::sync::Arc;
+
+use rayon::prelude::*;
 
 pub(crate) use game::ChoiceId;
 use game::{Game, Roles, Rule};
-use graph::ReverseGraph;
+use reverse::ReverseGraph;
 use rounding::Side;
 pub(crate) use rounding::{Aim, closed, enclose};
 use row::RoundedRow;
 pub(crate) use task::Task;
 
 use crate::id::StateId;
-use crate::model::Model;
+use crate::model::{BoundsId, Model, Pattern};
 use crate::number::Number;
 use crate::system::Context;
 
@@ -76,6 +84,8 @@ pub(crate) struct Effort {
     pub sweeps: u64,
     /// The steps per word that strategy iteration may take before sweeps have earned it any.
     head_start: u64,
+    /// The words from which a component is large: elimination comes only after Newton's method.
+    large: usize,
 }
 
 impl Effort {
@@ -84,6 +94,7 @@ impl Effort {
             precision,
             sweeps,
             head_start: 5000,
+            large: 1 << 12,
         }
     }
 }
@@ -110,6 +121,23 @@ impl Values {
         (self.bounds[0][state.index()], self.bounds[1][state.index()])
     }
 
+    /// The bounds of `origins` and the policy of `members`, for a game made by `Game::part`.
+    fn part(&self, members: &[StateId], origins: &[StateId]) -> Self {
+        let bounds = |side| {
+            origins
+                .iter()
+                .map(|origin| self.side(side)[origin.index()])
+                .collect()
+        };
+        Self {
+            bounds: Side::BOTH.map(bounds),
+            policy: members
+                .iter()
+                .map(|member| self.policy[member.index()])
+                .collect(),
+        }
+    }
+
     fn set(&mut self, state: StateId, (lower, upper): (f64, f64)) {
         (self.bounds[0][state.index()], self.bounds[1][state.index()]) = (lower, upper);
     }
@@ -119,46 +147,52 @@ impl Values {
 pub(crate) struct Solver<'a> {
     model: &'a Model,
     context: &'a Context,
-    /// One per pattern, without its reward.
-    rules: Arc<[Rule]>,
-    predecessors: OnceCell<ReverseGraph>,
+    /// The whole model without rewards. Each query sets its own roles.
+    plain: Game<'a>,
+    predecessors: ReverseGraph<'a>,
 }
 
 impl<'a> Solver<'a> {
     pub(crate) fn new(model: &'a Model, context: &'a Context) -> Self {
         let tables = model.tables();
-        let mut rows: Vec<Option<Arc<RoundedRow>>> = vec![None; tables.bounds_count()];
-        let rules = tables.patterns().iter().map(|pattern| {
-            let row = &mut rows[pattern.bounds.index()];
-            let row =
-                row.get_or_insert_with(|| Arc::new(RoundedRow::new(tables.bounds(pattern.bounds))));
-            Rule::new(row.clone(), Number::ZERO)
-        });
+        let row = |id| Arc::new(RoundedRow::new(tables.bounds(BoundsId::at(id))));
+        let ids = (0..tables.bounds_count()).into_par_iter();
+        let rows: Vec<_> = ids.with_min_len(256).map(row).collect();
+        let rule =
+            |pattern: &Pattern| Rule::new(rows[pattern.bounds.index()].clone(), Number::ZERO);
+        let rules = tables.patterns().iter().map(rule);
+        let plain = Game {
+            offsets: model.rows().offsets.into(),
+            words: model.rows().words.into(),
+            rules: rules.chain([Rule::link()]).collect(),
+            roles: Roles {
+                scheduler: Aim::Max,
+                nature: Aim::Max,
+                leaver: Aim::Max,
+            },
+            first_hub: usize::MAX,
+        };
+        Self::of_game(model, plain, context)
+    }
+
+    /// `plain` has the states of `model`, and a rule for each of its patterns.
+    fn of_game(model: &'a Model, plain: Game<'a>, context: &'a Context) -> Self {
         Self {
             model,
             context,
-            rules: rules.chain([Rule::link()]).collect(),
-            predecessors: OnceCell::new(),
+            predecessors: ReverseGraph::of_model(plain.clone()),
+            plain,
         }
     }
 
-    /// The whole model as a game without rewards.
     fn game(&self, Aims { scheduler, nature }: Aims, leaver: Aim) -> Game<'a> {
-        let rows = self.model.rows();
         Game {
-            offsets: rows.offsets.into(),
-            words: rows.words.into(),
-            rules: self.rules.clone(),
             roles: Roles {
                 scheduler,
                 nature,
                 leaver,
             },
-            first_hub: usize::MAX,
+            ..self.plain.clone()
         }
-    }
-
-    fn predecessors(&self, game: &Game) -> &ReverseGraph {
-        self.predecessors.get_or_init(|| ReverseGraph::new(game))
     }
 }

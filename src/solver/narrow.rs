@@ -1,17 +1,15 @@
 //! Narrows the bounds on one strongly connected component. They hold at every moment.
-//!
-//! A bound changes in two ways only. An outward-rounded Bellman step of a bound is a bound. And a
-//! vector that such a step tightens strictly in every state is a bound, wherever it came from.
-//! The scheduler's choice is recorded whenever its own bound strictly improves, which is what makes
-//! the policy leave end components: a choice that only goes round never improves anything first.
 
+use std::cell::OnceCell;
+
+use super::bound::Bound;
+use super::ceiling::Ceiling;
 use super::ends::{Collapsed, collapse};
-use super::game::{ChoiceId, Game};
-use super::graph::ReverseGraph;
+use super::game::Game;
 use super::meter::Meter;
+use super::reverse::ReverseGraph;
 use super::rounding::{Side, TINY, closed};
-use super::strategy::propose;
-use super::{Effort, Values};
+use super::{Effort, Values, newton, strategy};
 use crate::budget::Budget;
 use crate::id::StateId;
 use crate::system::Context;
@@ -21,48 +19,30 @@ const MAX_HEAD_START: u64 = 1 << 22;
 /// The steps of a [`Budget`] that a sweep on both sides takes per word.
 const SWEEP_STEPS: f64 = 6.0;
 /// Values below this are too near underflow to be closed, and are not waited for.
-const NEGLIGIBLE: f64 = 1e10 * TINY;
+pub(super) const NEGLIGIBLE: f64 = 1e10 * TINY;
 /// After this many rounds in which no sweep moves a bound, doubles can do no better.
 const MOST_IDLE_ROUNDS: u32 = 3;
-
-/// The search for a finite upper bound on an expected reward.
-///
-/// With a toll on every step no cycle is free, so iteration from below heads for a vector that is
-/// above its own Bellman step by the toll.
-struct Ceiling {
-    values: Vec<f64>,
-    toll: f64,
-}
-
-impl Ceiling {
-    /// Starts at 0 between the terminals, with a toll as large as any reward or terminal value.
-    fn new(game: &Game, upper: &[f64]) -> Self {
-        let mut values = vec![0.0; game.len()];
-        for state in game.states().filter(|&state| game.is_terminal(state)) {
-            values[state.index()] = upper[state.index()];
-        }
-        let moves = game.states().flat_map(|state| game.moves(state));
-        let rewards = moves.map(|step| step.rule.rounded[1]);
-        let toll = rewards.chain(values.iter().copied()).fold(TINY, f64::max);
-        Self { values, toll }
-    }
-
-    /// One sweep; says whether the values rose so little that they may be a bound.
-    fn rise(&mut self, game: &Game) -> bool {
-        let mut rise = 0.0;
-        for state in game.playing() {
-            let value = game.step(state, &self.values, Side::Upper).0 + self.toll;
-            rise = f64::max(rise, value - self.values[state.index()]);
-            self.values[state.index()] = value;
-        }
-        rise <= self.toll / 2.0
-    }
-}
+/// The sweeps that a large component gets before anything else is tried.
+const FIRST_SWEEPS: u64 = 8;
+/// About the sweeps that Newton's method costs at best.
+const NEWTON_SWEEPS: f64 = 40.0;
+/// It may cost so many times the sweeps so far.
+const NEWTON_LEAD: f64 = 128.0;
+/// Its margins, as shares of the precision. The gap is the margin times twice the expected steps.
+const NEWTON_MARGINS: [f64; 3] = [1e-5, 1e-7, 0.0];
+/// A smaller margin drowns in the rounding of a residual.
+const LEAST_MARGIN: f64 = 64.0 * f64::EPSILON;
+/// The words from which the two bounds are swept by two threads.
+const PARALLEL_WORDS: usize = 1 << 14;
 
 struct Narrowing<'a> {
     game: &'a Game<'a>,
     context: &'a Context,
-    predecessors: ReverseGraph,
+    /// The states whose bounds are to be closed.
+    wanted: &'a [StateId],
+    predecessors: ReverseGraph<'a>,
+    /// Whether some play can go on for ever, and whether it can without reward.
+    lingering: OnceCell<(bool, bool)>,
     values: &'a mut Values,
     /// The game for the stayer's bound, if there are end components.
     collapsed: Option<Collapsed>,
@@ -74,13 +54,15 @@ struct Narrowing<'a> {
     half_done: bool,
 }
 
-/// Works until the bounds are within the precision, doubles can do no better, or sweeps run out.
-pub(super) fn narrow(game: &Game, values: &mut Values, effort: Effort, context: &Context) {
-    let Effort {
-        precision,
-        sweeps: limit,
-        head_start,
-    } = effort;
+/// Works until the bounds of `wanted` are within the precision, doubles can do no better, or sweeps
+/// run out.
+pub(super) fn narrow(
+    game: &Game,
+    wanted: &[StateId],
+    values: &mut Values,
+    effort: Effort,
+    context: &Context,
+) {
     let upper = values.side(Side::Upper);
     let ceiling = upper
         .contains(&f64::INFINITY)
@@ -88,22 +70,24 @@ pub(super) fn narrow(game: &Game, values: &mut Values, effort: Effort, context: 
     let mut work = Narrowing {
         game,
         context,
+        wanted,
         predecessors: ReverseGraph::new(game),
+        lingering: OnceCell::new(),
         values,
         collapsed: None,
         ceiling,
         unfinished: None,
         half_done: false,
     };
-    let words = game.words.len() as u64;
+    let (precision, words) = (effort.precision, game.words.len() as u64);
 
-    let mut sweeps = 0;
-    let mut idle_rounds = 0;
-    // The largest budget on which strategy iteration has run out.
+    let (mut sweeps, mut idle_rounds) = (0, 0);
+    let (is_large, mut next_newton) = (game.words.len() >= effort.large, 0);
+    // The largest budget on which elimination has run out.
     let mut tried = 0u64;
-    while sweeps < limit && idle_rounds < MOST_IDLE_ROUNDS {
+    while sweeps < effort.sweeps && idle_rounds < MOST_IDLE_ROUNDS {
         // Each round doubles the sweeps so far.
-        let round = sweeps.max(2).min(limit - sweeps);
+        let round = sweeps.max(2).min(effort.sweeps - sweeps);
         let gap_before = work.gap();
         idle_rounds += 1;
         for sweep in sweeps..sweeps + round {
@@ -120,12 +104,36 @@ pub(super) fn narrow(game: &Game, values: &mut Values, effort: Effort, context: 
             }
         }
         sweeps += round;
-
-        // Strategy iteration gets a share of what the sweeps would still take, but never more than
-        // they have had, so that neither method can hold up the other for long.
         let ahead = sweeps_ahead(round, gap_before, work.gap(), precision);
-        let earned = ahead.min(sweeps as f64) / 2.0 * SWEEP_STEPS * words as f64;
-        let steps = (earned as u64).max((head_start * words).min(MAX_HEAD_START));
+        let steps_of = |sweeps: f64| (sweeps * SWEEP_STEPS * words as f64) as u64;
+
+        // A large component is left to the sweeps for as long as they look like finishing soon.
+        if is_large && idle_rounds == 0 && (sweeps < FIRST_SWEEPS || ahead < NEWTON_SWEEPS) {
+            // End components may be all that holds them up.
+            if 2 * sweeps == FIRST_SWEEPS && ahead >= NEWTON_SWEEPS {
+                work.collapse(None);
+            }
+            continue;
+        }
+        if is_large && sweeps >= next_newton {
+            let allowed =
+                (ahead + 4.0 * NEWTON_SWEEPS).min(NEWTON_LEAD * sweeps.max(FIRST_SWEEPS) as f64);
+            let mut meter = Meter::new(Budget(steps_of(allowed)), context);
+            if work.approach(precision, &mut meter).is_some() {
+                return;
+            }
+            // Another attempt pays only if this one lacked steps.
+            next_newton = if meter.is_spent() {
+                sweeps.saturating_mul(8)
+            } else {
+                u64::MAX
+            };
+        }
+
+        // Elimination gets a share of what the sweeps would still take, but never more than they
+        // have had, so that neither method can hold up the other for long.
+        let earned = steps_of(ahead.min(sweeps as f64) / 2.0);
+        let steps = earned.max((effort.head_start * words).min(MAX_HEAD_START));
         if steps > tried.saturating_add(tried / 2) {
             let mut meter = Meter::new(Budget(steps), context);
             if work.leap(&mut meter).is_some() || work.is_closed(precision) {
@@ -143,10 +151,18 @@ pub(super) fn narrow(game: &Game, values: &mut Values, effort: Effort, context: 
     }
 }
 
+/// The widest gap between the bounds, as it is and as a share of the lower one.
+#[derive(Clone, Copy, Default)]
+struct Gap {
+    absolute: f64,
+    relative: f64,
+}
+
 /// The sweeps until the gap is `precision`, if it goes on shrinking as in the last `round` sweeps.
-fn sweeps_ahead(round: u64, gap_before: f64, gap: f64, precision: f64) -> f64 {
-    if gap < gap_before {
-        round as f64 * (precision / gap).ln() / (gap / gap_before).ln()
+/// A relative gap would mislead about that: it falls fast while a tiny lower bound grows.
+fn sweeps_ahead(round: u64, before: Gap, now: Gap, precision: f64) -> f64 {
+    if now.absolute < before.absolute && before.absolute.is_finite() {
+        round as f64 * (precision / now.relative).ln() / (now.absolute / before.absolute).ln()
     } else {
         f64::INFINITY
     }
@@ -154,57 +170,60 @@ fn sweeps_ahead(round: u64, gap_before: f64, gap: f64, precision: f64) -> f64 {
 
 impl Narrowing<'_> {
     fn is_closed(&self, precision: f64) -> bool {
-        self.game.playing().all(|state| {
+        self.wanted.iter().all(|&state| {
             let (lower, upper) = self.values.get(state);
             closed(lower, upper, precision) || upper < NEGLIGIBLE
         })
     }
 
-    /// The widest gap, as a share of its upper bound.
-    fn gap(&self) -> f64 {
-        let share = |(lower, upper): (f64, f64)| {
-            if upper < NEGLIGIBLE {
-                0.0
-            } else {
-                1.0 - lower / upper
-            }
-        };
-        self.game
-            .playing()
-            .map(|state| share(self.values.get(state)))
-            .fold(0.0, f64::max)
+    fn gap(&self) -> Gap {
+        let bounds = self.wanted.iter().map(|&state| self.values.get(state));
+        let open = bounds.filter(|&(_, upper)| upper >= NEGLIGIBLE);
+        open.fold(Gap::default(), |gap, (lower, upper)| Gap {
+            absolute: gap.absolute.max(upper - lower),
+            relative: gap.relative.max((upper - lower) / lower),
+        })
+    }
+
+    fn lingering(&self) -> (bool, bool) {
+        *self.lingering.get_or_init(|| {
+            let (game, predecessors) = (self.game, &self.predecessors);
+            let endless = game.can_linger(predecessors, |_| true);
+            (
+                endless,
+                endless && game.can_linger(predecessors, |step| step.is_free()),
+            )
+        })
+    }
+
+    fn bound(&mut self, side: Side) -> Bound<'_> {
+        let [lower, upper] = Bound::both(self.game, self.collapsed.as_ref(), self.values);
+        if side == Side::Lower { lower } else { upper }
     }
 
     /// One Gauss-Seidel sweep on each side; says whether anything moved.
     fn sweep(&mut self) -> bool {
+        let game = self.game;
         if self.half_done {
-            return self.tighten(self.game.roles.leaver.opposite().side());
+            return self.bound(game.roles.leaver.opposite().side()).tighten();
         }
-        let lower = self.tighten(Side::Lower);
-        let Some(ceiling) = &mut self.ceiling else {
-            return self.tighten(Side::Upper) || lower;
-        };
-        if ceiling.rise(self.game)
-            && adopt(self.game, None, &ceiling.values, Side::Upper, self.values)
-        {
-            self.ceiling = None;
-        }
-        true
-    }
 
-    /// One sweep on one side, over the collapsed game if that side is the stayer's.
-    fn tighten(&mut self, side: Side) -> bool {
-        let collapsed = self
-            .collapsed
-            .as_ref()
-            .filter(|_| side != self.game.roles.leaver.side());
-        let game = collapsed.map_or(self.game, |collapsed| &collapsed.game);
-        let mut moved = false;
-        for state in game.playing() {
-            let (value, choice) = game.step(state, self.values.side(side), side);
-            moved |= offer(game, collapsed, self.values, side, state, (value, choice));
-        }
-        moved
+        let [mut lower, mut upper] = Bound::both(game, self.collapsed.as_ref(), self.values);
+        let ceiling = &mut self.ceiling;
+        let mut from_below = || lower.tighten();
+        let mut from_above = || {
+            if ceiling.is_none() {
+                return upper.tighten();
+            }
+            ceiling.take_if(|ceiling| ceiling.rise(game) && upper.adopt(&ceiling.values));
+            true
+        };
+        let moved = if game.words.len() < PARALLEL_WORDS {
+            (from_below(), from_above())
+        } else {
+            rayon::join(from_below, from_above)
+        };
+        moved.0 || moved.1
     }
 
     /// The leaver's side, as far as it is known; it shows where the stayer should stay.
@@ -221,7 +240,7 @@ impl Narrowing<'_> {
 
     /// Collapses anew, by the given estimate or else our own, if there is one.
     fn collapse(&mut self, estimate: Option<&[f64]>) {
-        let Some(estimate) = estimate.or(self.estimate()) else {
+        let Some(estimate) = estimate.or(self.estimate()).filter(|_| self.lingering().1) else {
             return;
         };
         self.collapsed = collapse(self.game, &self.predecessors, estimate, self.context);
@@ -231,7 +250,36 @@ impl Narrowing<'_> {
         }
     }
 
-    /// Asks strategy iteration for both bounds. After a success, doubles have no more to give.
+    /// Asks Newton's method for both bounds, with ever smaller margins. `None` unless they close.
+    fn approach(&mut self, precision: f64, meter: &mut Meter) -> Option<()> {
+        let (game, endless) = (self.game, self.lingering().0);
+        let [leaver, stayer] =
+            [game.roles.leaver, game.roles.leaver.opposite()].map(|aim| aim.side());
+        let mut estimate = self.estimate()?.to_vec();
+        let mut margins = NEWTON_MARGINS
+            .map(|share| LEAST_MARGIN.max(share * precision))
+            .to_vec();
+        margins.dedup();
+        for margin in margins {
+            newton::propose(game, endless, &mut estimate, (leaver, margin), meter)?;
+            self.bound(leaver).adopt(&estimate).then_some(())?;
+            self.ceiling = None;
+
+            let mut proposal = self.start_for_stayer(estimate.clone());
+            let mut bound = self.bound(stayer);
+            newton::propose(bound.game, endless, &mut proposal, (stayer, margin), meter)?;
+            bound.adopt(&proposal).then_some(())?;
+
+            // Levels the members of each end component, which the policy relies on.
+            bound.tighten();
+            if self.is_closed(precision) {
+                return Some(());
+            }
+        }
+        None
+    }
+
+    /// Asks strategy iteration with elimination for both bounds. After a success, doubles have no more to give.
     fn leap(&mut self, meter: &mut Meter) -> Option<()> {
         let mut estimate = match self.unfinished.take() {
             Some(unfinished) => unfinished,
@@ -248,8 +296,8 @@ impl Narrowing<'_> {
     fn leap_for_leaver(&mut self, start: Vec<f64>, meter: &mut Meter) -> Option<Vec<f64>> {
         let (game, side) = (self.game, self.game.roles.leaver.side());
         let mut estimate = start.clone();
-        let accepted = |proposal: &[f64]| adopt(game, None, proposal, side, self.values);
-        if propose(game, &mut estimate, side, meter, accepted).is_none() {
+        let accepted = |proposal: &[f64]| self.bound(side).adopt(proposal);
+        if strategy::propose(game, &mut estimate, side, meter, accepted).is_none() {
             // Going on from here pays only if it was getting somewhere and lacked steps.
             self.unfinished = (meter.is_spent() && estimate != start).then_some(estimate);
             return None;
@@ -259,75 +307,30 @@ impl Narrowing<'_> {
         Some(estimate)
     }
 
-    /// Finds the stayer's bound, in the game that is collapsed by the leaver's `estimate`.
-    fn leap_for_stayer(&mut self, mut estimate: Vec<f64>, meter: &mut Meter) -> Option<()> {
+    /// Collapses the game by the leaver's `estimate`, and makes that one for the stayer's bound.
+    fn start_for_stayer(&mut self, mut estimate: Vec<f64>) -> Vec<f64> {
         let (game, side) = (self.game, self.game.roles.leaver.opposite().side());
         for state in game.states().filter(|&state| game.is_terminal(state)) {
             estimate[state.index()] = self.values.side(side)[state.index()];
         }
         self.collapse(Some(&estimate));
-        let collapsed = self.collapsed.as_ref();
-        if let Some(collapsed) = collapsed {
+        if let Some(collapsed) = &self.collapsed {
             collapsed.extend(&mut estimate, side);
         }
+        estimate
+    }
 
-        let game = collapsed.map_or(game, |collapsed| &collapsed.game);
-        propose(game, &mut estimate, side, meter, |proposal| {
-            adopt(game, collapsed, proposal, side, self.values)
+    /// Finds the stayer's bound, given the leaver's `estimate`.
+    fn leap_for_stayer(&mut self, estimate: Vec<f64>, meter: &mut Meter) -> Option<()> {
+        let side = self.game.roles.leaver.opposite().side();
+        let mut estimate = self.start_for_stayer(estimate);
+        let mut bound = self.bound(side);
+        strategy::propose(bound.game, &mut estimate, side, meter, |proposal| {
+            bound.adopt(proposal)
         })?;
 
         // Levels the members of each end component, which the policy relies on.
-        self.tighten(side);
+        bound.tighten();
         Some(())
     }
-}
-
-/// Takes `proposal` where it is better, if a Bellman step tightens it strictly everywhere.
-fn adopt(
-    game: &Game,
-    collapsed: Option<&Collapsed>,
-    proposal: &[f64],
-    side: Side,
-    values: &mut Values,
-) -> bool {
-    let confirm = |state: StateId| {
-        let (value, choice) = game.step(state, proposal, side);
-        side.tighter(value, proposal[state.index()])
-            .then_some(choice)
-    };
-    let Some(choices) = game.playing().map(confirm).collect::<Option<Vec<_>>>() else {
-        return false;
-    };
-    for (state, choice) in game.playing().zip(choices) {
-        offer(
-            game,
-            collapsed,
-            values,
-            side,
-            state,
-            (proposal[state.index()], choice),
-        );
-    }
-    true
-}
-
-/// Takes a bound if it is better, with the choice that guarantees it if it is the scheduler's.
-#[inline]
-fn offer(
-    game: &Game,
-    collapsed: Option<&Collapsed>,
-    values: &mut Values,
-    side: Side,
-    state: StateId,
-    (value, choice): (f64, ChoiceId),
-) -> bool {
-    let better = side.tighter(value, values.side(side)[state.index()]);
-    if better {
-        values.side_mut(side)[state.index()] = value;
-        if side == game.roles.scheduler.side() && state.index() < game.first_hub {
-            let held = collapsed.and_then(|collapsed| collapsed.members[state.index()]);
-            values.policy[state.index()] = held.map_or(choice, |member| member.choice);
-        }
-    }
-    better
 }

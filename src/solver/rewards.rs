@@ -2,8 +2,11 @@
 
 use std::sync::Arc;
 
+use smallvec::SmallVec;
+
 use super::game::{ChoiceId, Game, Move, Rule, RuleId};
-use super::graph::{Certainty, NEVER, Rank};
+use super::graph::Certainty;
+use super::reverse::{NEVER, Rank};
 use super::row::RoundedRow;
 use crate::id::StateId;
 use crate::intern::Map;
@@ -43,7 +46,7 @@ pub(super) fn reward_game(
     let (mut rules, mut known) = (Vec::new(), Map::default());
     for state in plain.states() {
         for step in kept(plain, finite, state).filter(|_| is_finite(&state) && playing(state)) {
-            let avoided: Vec<usize> = (0..step.targets.len())
+            let avoided: SmallVec<[usize; 2]> = (0..step.targets.len())
                 .filter(|&i| !is_finite(&step.targets[i]))
                 .collect();
             let earned = model.tag(state).rewards;

@@ -36,6 +36,12 @@ impl Aim {
         }
     }
 
+    /// `value` or its negative, so that less is better.
+    #[inline]
+    pub(super) fn cost(self, value: f64) -> f64 {
+        if self == Self::Min { value } else { -value }
+    }
+
     /// The bound that a strategy of this player guarantees.
     pub(super) fn side(self) -> Side {
         match self {

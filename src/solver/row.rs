@@ -10,11 +10,20 @@ use crate::id::StateId;
 use crate::number::{Bounds, Int};
 
 /// The least mass of a successor, and how much nature may add.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Span {
     pub lo: f64,
     pub width: f64,
 }
+
+/// A successor as nature sees it.
+pub(super) struct Offer {
+    pub value: f64,
+    pub width: f64,
+    pub position: usize,
+}
+
+pub(super) type Offers = SmallVec<[Offer; 16]>;
 
 /// Tight bounds without an entry `[0, 0]`, exactly and as doubles.
 pub(super) struct RoundedRow {
@@ -59,11 +68,15 @@ impl RoundedRow {
     }
 
     /// Whether some distribution gives all its mass to targets that are `inside`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn can_stay(&self, targets: &[StateId], inside: impl Fn(StateId) -> bool) -> bool {
         if self.rigid {
             return targets.iter().all(|&target| inside(target));
         }
+        self.has_room(targets, inside)
+    }
+
+    fn has_room(&self, targets: &[StateId], inside: impl Fn(StateId) -> bool) -> bool {
         let mut room = Int::ZERO;
         for (entry, &target) in self.exact.entries.iter().zip(targets) {
             if inside(target) {
@@ -131,16 +144,50 @@ impl RoundedRow {
         }
     }
 
-    /// Hands out the free mass, best successor first. Returns the gain, and how far noise in the
-    /// mass of the last successors to get any may have changed it.
+    /// [`Self::hand_out`] for offers in any order.
     fn fill(&self, offers: impl Iterator<Item = (f64, f64)>, nature: Aim) -> (f64, f64) {
-        let mut offers: SmallVec<[(f64, f64); 16]> = offers.collect();
-        match nature {
-            Aim::Min => offers.sort_unstable_by(|a, b| a.0.total_cmp(&b.0)),
-            Aim::Max => offers.sort_unstable_by(|a, b| b.0.total_cmp(&a.0)),
+        let offer = |(position, (value, width))| Offer {
+            value,
+            width,
+            position,
+        };
+        let mut offers: Offers = offers.enumerate().map(offer).collect();
+        self.arrange(&mut offers, nature);
+        self.hand_out(offers.iter().map(|offer| (offer.value, offer.width)))
+    }
+
+    /// Puts the offers that nature fills before the one at which the free mass runs out, and the
+    /// others after it. Halving finds that place without sorting a long row.
+    pub(super) fn arrange(&self, mut offers: &mut [Offer], nature: Aim) {
+        // This order of the bits is that of `f64::total_cmp`, or its reverse.
+        let flip = if nature == Aim::Min { 0 } else { -1 };
+        let key = |offer: &Offer| {
+            let bits = offer.value.to_bits().cast_signed();
+            bits ^ ((bits >> 63) & i64::MAX) ^ flip
+        };
+
+        // With rounded masses the place is in doubt, so all must be in order.
+        let mut left = self.free;
+        while offers.len() > 8 && self.integral {
+            let middle = offers.len() / 2;
+            offers.select_nth_unstable_by_key(middle, key);
+            let (better, worse) = offers.split_at_mut(middle);
+            let room: f64 = better.iter().map(|offer| offer.width).sum();
+            (offers, left) = if room < left {
+                (worse, left - room)
+            } else {
+                (better, left)
+            };
         }
+        offers.sort_unstable_by_key(key);
+    }
+
+    /// Hands out the free mass to offers of a value and a width, the best of which come first.
+    /// Returns the gain, and how far noise in the mass of the last to get any may have changed it.
+    #[inline]
+    pub(super) fn hand_out(&self, offers: impl Iterator<Item = (f64, f64)>) -> (f64, f64) {
         let (mut left, mut gain, mut doubt) = (self.free, 0.0, 0.0);
-        for &(excess, width) in &offers {
+        for (excess, width) in offers {
             if left <= -self.noise {
                 break;
             }

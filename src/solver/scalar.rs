@@ -1,14 +1,18 @@
 //! The two kinds of number that strategy iteration runs on.
 
+use std::hint::select_unpredictable;
+
+use smallvec::SmallVec;
+
 use super::game::{Game, Move, Rule};
 use super::meter::Meter;
 use super::rounding::Aim;
-use super::row::{RoundedRow, preference};
+use super::row::{Offer, Offers, RoundedRow, preference};
 use crate::id::StateId;
 use crate::number::Number;
 
 /// Doubles, whose results are only proposals, or exact rationals.
-pub(super) trait Scalar: Clone + PartialOrd {
+pub(super) trait Scalar: Clone + PartialOrd + Send + Sync {
     const ZERO: Self;
     const ONE: Self;
     fn plus(&self, other: &Self) -> Self;
@@ -21,6 +25,20 @@ pub(super) trait Scalar: Clone + PartialOrd {
     fn reward(rule: &Rule) -> Self;
     /// The corner of the row that favours the positions in this order.
     fn corner(row: &RoundedRow, order: &[usize], masses: &mut [Self]);
+
+    /// The corner of the row of `step` that `nature` likes best under `values`.
+    fn best_corner(step: &Move, values: &[Self], nature: Aim, masses: &mut [Self]) {
+        Self::corner(
+            &step.rule.row,
+            &preference(step.targets, values, nature),
+            masses,
+        );
+    }
+
+    /// A quick test that `masses` are such a corner. It may say no when they are.
+    fn is_best_corner(_: &Move, _: &[Self], _: Aim, _masses: &[Self]) -> bool {
+        false
+    }
 }
 
 impl Scalar for f64 {
@@ -63,6 +81,37 @@ impl Scalar for f64 {
             masses[position] = (span.lo + extra) / row.unit;
             left -= extra;
         }
+    }
+
+    fn best_corner(step: &Move, values: &[Self], nature: Aim, masses: &mut [Self]) {
+        let row = &step.rule.row;
+        let offer = |(position, target): (usize, &StateId)| Offer {
+            value: values[target.index()],
+            width: row.spans[position].width,
+            position,
+        };
+        let mut offers: Offers = step.targets.iter().enumerate().map(offer).collect();
+        row.arrange(&mut offers, nature);
+        let order: SmallVec<[usize; 16]> = offers.iter().map(|offer| offer.position).collect();
+        Self::corner(row, &order, masses);
+    }
+
+    #[inline]
+    fn is_best_corner(step: &Move, values: &[Self], nature: Aim, masses: &[Self]) -> bool {
+        let row = &step.rule.row;
+        if row.free == 0.0 {
+            return true;
+        }
+        // No successor that can give mass away may cost nature more than one that can take it.
+        let (mut giving, mut taking) = (f64::NEG_INFINITY, f64::INFINITY);
+        for ((target, span), &mass) in step.targets.iter().zip(&row.spans).zip(masses) {
+            let cost = nature.cost(values[target.index()]);
+            let gives = mass * row.unit > span.lo * (1.0 + 4.0 * f64::EPSILON);
+            let takes = mass * row.unit < (span.lo + span.width) * (1.0 - 4.0 * f64::EPSILON);
+            giving = select_unpredictable(gives & (cost > giving), cost, giving);
+            taking = select_unpredictable(takes & (cost < taking), cost, taking);
+        }
+        giving <= taking
     }
 }
 
@@ -108,6 +157,7 @@ impl Scalar for Number {
 
 impl Move<'_> {
     /// The reward plus the expectation of `values` under `masses`.
+    #[inline]
     pub(super) fn worth<T: Scalar>(&self, masses: &[T], values: &[T]) -> T {
         let terms = masses
             .iter()
@@ -134,11 +184,7 @@ impl Game<'_> {
                     .sum(),
             )?;
             let mut masses = vec![Number::ZERO; step.targets.len()];
-            Number::corner(
-                &step.rule.row,
-                &preference(step.targets, values, self.roles.nature),
-                &mut masses,
-            );
+            Number::best_corner(&step, values, self.roles.nature, &mut masses);
             let value = step.worth(&masses, values);
             if best
                 .as_ref()

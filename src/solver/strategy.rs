@@ -5,11 +5,13 @@
 
 use super::eliminate::{Equation, Factors};
 use super::game::{ChoiceId, Game, Move};
-use super::graph::{Certainty, NEVER, Rank, ReverseGraph, Search, seeds};
+use super::graph::{Certainty, Search};
 use super::meter::Meter;
+use super::reverse::{NEVER, Rank, ReverseGraph, seeds};
 use super::rounding::{Aim, Side, TINY};
 use super::row::preference;
 use super::scalar::Scalar;
+use super::switch::for_each_state;
 use crate::id::StateId;
 use crate::number::Number;
 
@@ -29,13 +31,13 @@ pub(super) struct Profile<T> {
 }
 
 /// How the leaver ends every play, whatever the stayer does: by heading for lower ranks.
-struct Escape {
+pub(super) struct Escape {
     ranks: Vec<Rank>,
     choices: Vec<ChoiceId>,
 }
 
 impl Escape {
-    fn new(game: &Game, predecessors: &ReverseGraph) -> Self {
+    pub(super) fn new(game: &Game, predecessors: &ReverseGraph) -> Self {
         let mut choices = vec![ChoiceId(0); game.len()];
         let mut search = Search {
             game,
@@ -46,7 +48,7 @@ impl Escape {
         let ranks = search.reach(
             (game.roles.leaver, Certainty::Possibly),
             terminals,
-            u64::MAX,
+            None,
             |_| true,
         );
         Self { ranks, choices }
@@ -60,17 +62,14 @@ impl<T: Scalar> Profile<T> {
             choices: vec![ChoiceId(0); game.len()],
             masses: vec![T::ZERO; game.words.len()],
         };
-        for state in game.playing() {
-            for step in game.moves(state) {
-                let order = preference(step.targets, values, game.roles.nature);
-                T::corner(&step.rule.row, &order, &mut profile.masses[step.edges()]);
-            }
-            profile.choose(game, state, values, 0.0);
-        }
+        for_each_state(game, &mut profile, &|mut play| {
+            play.take_best_corners(values);
+            play.choose(values, 0.0)
+        });
         profile
     }
 
-    fn chosen<'a>(&self, game: &'a Game, state: StateId) -> Option<Move<'a>> {
+    pub(super) fn chosen<'a>(&self, game: &'a Game, state: StateId) -> Option<Move<'a>> {
         game.moves(state).nth(self.choices[state.index()].index())
     }
 
@@ -83,62 +82,13 @@ impl<T: Scalar> Profile<T> {
             .filter(|(_, mass)| **mass != T::ZERO)
     }
 
-    /// Lets the owner of `state` switch to its best move; says whether it did.
-    fn choose(&mut self, game: &Game, state: StateId, values: &[T], noise: f64) -> bool {
-        let Some(old) = self.chosen(game, state) else {
-            return false;
-        };
-        let mut best = old.worth(&self.masses[old.edges()], values);
-        for step in game.moves(state).filter(|step| step.choice != old.choice) {
-            let worth = step.worth(&self.masses[step.edges()], values);
-            if worth.beats(&best, game.owner(state), noise) {
-                (best, self.choices[state.index()]) = (worth, step.choice);
-            }
-        }
-        self.choices[state.index()] != old.choice
-    }
-
     /// Makes every switch that gains for `player`; says whether the Markov chain changed.
-    fn improve(&mut self, game: &Game, player: Aim, values: &[T], noise: f64) -> bool {
-        let (mut changed, mut corner) = (false, Vec::new());
-        for state in game.playing() {
-            if game.roles.nature == player {
-                changed |= self.improve_corners(game, state, values, noise, &mut corner);
-            }
-            changed |= game.owner(state) == player && self.choose(game, state, values, noise);
-        }
-        changed
-    }
-
-    /// Lets nature switch in every move of `state`; says whether it did in the chosen one.
-    /// `corner` is a buffer.
-    #[inline]
-    fn improve_corners(
-        &mut self,
-        game: &Game,
-        state: StateId,
-        values: &[T],
-        noise: f64,
-        corner: &mut Vec<T>,
-    ) -> bool {
-        let nature = game.roles.nature;
-        let mut changed = false;
-        for step in game.moves(state) {
-            let order = preference(step.targets, values, nature);
-            corner.resize(step.targets.len(), T::ZERO);
-            T::corner(&step.rule.row, &order, corner);
-
-            let old = &mut self.masses[step.edges()];
-            if corner[..] == *old {
-                continue;
-            }
-            let worth = step.worth(corner, values);
-            if worth.beats(&step.worth(old, values), nature, noise) {
-                old.clone_from_slice(corner);
-                changed |= step.choice == self.choices[state.index()];
-            }
-        }
-        changed
+    pub(super) fn improve(&mut self, game: &Game, player: Aim, values: &[T], noise: f64) -> bool {
+        for_each_state(game, self, &|mut play| {
+            let cornered = game.roles.nature == player && play.improve_corners(values, noise);
+            let chose = game.owner(play.state) == player && play.choose(values, noise);
+            cornered || chose
+        })
     }
 
     /// Makes the leaver head for the end from `state`, in whichever roles it plays.
@@ -266,7 +216,7 @@ pub(super) fn propose(
 impl Profile<f64> {
     /// Makes the chain end from every state, which bold or rounded switches may have undone.
     /// `None` if the escape does not help.
-    fn free_trapped(
+    pub(super) fn free_trapped(
         &mut self,
         game: &Game,
         predecessors: &ReverseGraph,
@@ -321,7 +271,7 @@ impl Profile<f64> {
     /// The states from which the Markov chain reaches no terminal.
     fn trapped(&self, game: &Game, predecessors: &ReverseGraph) -> Vec<StateId> {
         let mut ending = seeds(game.states().map(|state| game.is_terminal(state)));
-        predecessors.attract(&mut ending, u64::MAX, |state, ending| {
+        predecessors.attract(&mut ending, |state, ending| {
             let step = self.chosen(game, state);
             step.is_some_and(|step| {
                 self.support(&step)

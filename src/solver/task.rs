@@ -2,10 +2,12 @@
 
 use super::bounded::Horizon;
 use super::game::{ChoiceId, Game};
-use super::graph::{Certainty, NEVER, Rank, Search, seeds};
+use super::graph::{Certainty, Search};
 use super::meter::Meter;
+use super::narrow::NEGLIGIBLE;
+use super::reverse::{NEVER, Rank, seeds};
 use super::rewards::{original_choice, reward_game};
-use super::rounding::{Aim, Side, enclose};
+use super::rounding::{Aim, Side, closed, enclose};
 use super::{Aims, Effort, Objective, Solver, Values, unbounded};
 use crate::budget::Budget;
 use crate::id::StateId;
@@ -18,6 +20,16 @@ const EXACT_STEPS: u64 = 250_000_000;
 /// The further steps for each word of the game.
 const EXACT_STEPS_PER_WORD: u64 = 200;
 
+/// A run through a step bound.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Pass {
+    None,
+    /// In ordinary rounding, for some roots.
+    Fast,
+    /// Rounded outward, for all states.
+    Outward,
+}
+
 pub(crate) struct Task<'a> {
     game: Game<'a>,
     context: &'a Context,
@@ -27,6 +39,8 @@ pub(crate) struct Task<'a> {
     /// The values of open states lie strictly between these.
     range: (f64, f64),
     horizon: Option<Horizon>,
+    /// The best way in which the horizon has been run.
+    pub(super) pass: Pass,
     /// For a total reward: the game of the model, and the states of finite value.
     plain: Option<(Game<'a>, Vec<Rank>)>,
     exact: Map<StateId, Number>,
@@ -52,6 +66,7 @@ impl<'a> Task<'a> {
             open: vec![true; count],
             range,
             horizon: None,
+            pass: Pass::None,
             plain: None,
             exact: Map::default(),
         };
@@ -116,14 +131,12 @@ impl<'a> Task<'a> {
         let (game, leaver) = (&self.game, self.game.roles.leaver);
         let mut search = Search {
             game,
-            predecessors: solver.predecessors(game),
+            predecessors: &solver.predecessors,
             policy: &mut self.values.policy,
         };
         let mut reach = |how| {
             let goal = seeds(goal.iter().copied());
-            search.reach((leaver, how), goal, steps.unwrap_or(u64::MAX), |state| {
-                allowed[state.index()]
-            })
+            search.reach((leaver, how), goal, steps, |state| allowed[state.index()])
         };
         let possibly = reach(Certainty::Possibly);
         let surely = match steps {
@@ -144,7 +157,7 @@ impl<'a> Task<'a> {
     }
 
     fn total(&mut self, solver: &Solver, structure: usize, goal: &[bool]) {
-        let (predecessors, policy) = (solver.predecessors(&self.game), &mut self.values.policy);
+        let (predecessors, policy) = (&solver.predecessors, &mut self.values.policy);
         let finite = Search {
             game: &self.game,
             predecessors,
@@ -180,21 +193,38 @@ impl<'a> Task<'a> {
                 self.context,
             );
         };
-        if roots.iter().any(|root| self.open[root.index()]) {
-            for side in Side::BOTH {
-                let Some(bounds) = horizon.approximate(&self.game, side, self.context) else {
-                    return;
-                };
-                for state in (0..bounds.len()).filter(|&state| self.open[state]) {
-                    self.values.side_mut(side)[state] = bounds[state];
-                }
+        let mut roots = roots.to_vec();
+        roots.retain(|root| self.open[root.index()]);
+        if roots.is_empty() || self.pass == Pass::Outward {
+            return;
+        }
+
+        if self.pass == Pass::None
+            && let Some(bounds) = horizon.enclose(&self.game, &roots, self.context)
+        {
+            self.pass = Pass::Fast;
+            for (&root, &(lower, upper)) in roots.iter().zip(&bounds) {
+                self.values.set(root, (lower, upper.min(self.range.1)));
+            }
+            // An open probability is positive, while a tiny reward may prove to be exactly 0.
+            let hopeless = |upper: f64| upper < NEGLIGIBLE && self.range.0 == 0.0;
+            let is_done = |&(lower, upper): &(f64, f64)| {
+                closed(lower, upper, effort.precision) || hopeless(upper)
+            };
+            if bounds.iter().all(is_done) {
+                return;
             }
         }
-    }
 
-    /// Whether a smaller precision makes [`Self::approximate`] any better.
-    pub(crate) fn is_iterative(&self) -> bool {
-        self.horizon.is_none()
+        self.pass = Pass::Outward;
+        for side in Side::BOTH {
+            let Some(bounds) = horizon.approximate(&self.game, side, self.context) else {
+                return;
+            };
+            for state in (0..bounds.len()).filter(|&state| self.open[state]) {
+                self.values.side_mut(side)[state] = bounds[state];
+            }
+        }
     }
 
     /// Tries to find the exact values of `roots`, within a budget.

@@ -1,5 +1,6 @@
 //! The stages against each other. `tests/check` holds all of them against brute force.
 
+use super::task::Pass;
 use super::*;
 use crate::model::ModelBuilder;
 use crate::number::{Int, Interval};
@@ -24,45 +25,93 @@ fn literally(value: f64) -> Number {
     )
 }
 
-/// State 0 is the goal and state 1 a trap. Free loops and lower bounds of 0 are common.
-fn random_model(random: &mut fastrand::Rng, context: &Context) -> Model {
-    let count = random.u32(4..14);
+type Choice = (Number, Vec<(u32, Interval)>);
+
+/// A choice of `len` successors below `count`. Lower bounds of 0 and no reward are common.
+fn random_choice(random: &mut fastrand::Rng, len: usize, count: u32, unit: i64) -> Choice {
+    let mut left = unit;
+    let mut successor = |remaining: usize| {
+        let most = if remaining > 3 { left / 3 } else { left };
+        let mass = if remaining == 0 {
+            left
+        } else {
+            random.i64(0..=most)
+        };
+        left -= mass;
+        let lo = [0, mass, random.i64(0..=mass)][random.usize(..3)];
+        let hi = [unit, mass, mass, random.i64(mass..=unit)][random.usize(..4)];
+        (
+            random.u32(..count),
+            Interval {
+                lo: fraction(lo, unit),
+                hi: fraction(hi, unit),
+            },
+        )
+    };
+    let successors = (0..len).rev().map(&mut successor).collect();
+    (fraction([0, 0, 1, 7][random.usize(..4)], 3), successors)
+}
+
+/// State 0 is the goal and state 1 a trap. The second half of the states repeats the first, and each
+/// edge leads to either twin. If `wide`, most choices are among a few long ones.
+fn random_model(random: &mut fastrand::Rng, wide: bool, context: &Context) -> Model {
+    let half = if wide {
+        random.u32(8..11)
+    } else {
+        random.u32(4..12)
+    };
     // The large units do not fit a double.
-    let unit = [4, 10, 10, 1000, 999_999_999_999_999_989][random.usize(..5)];
+    let unit = [4, 10, 10, 1000, 999_999_999_999_999_989][random.usize(2 * usize::from(wide)..5)];
     let traps = random.bool();
+    let common = [9, 20, 30].map(|len| random_choice(random, len, 2 * half, unit));
+
     let mut builder = ModelBuilder::new();
-    for state in 2..count {
+    builder.state(StateId(half + 1));
+    for state in 2..half {
         for _ in 0..random.usize(1..4) {
-            let choice = builder.state(StateId(state)).choice();
-            choice.reward("r", fraction([0, 0, 1, 7][random.usize(..4)], 3));
-            let mut left = unit;
-            for remaining in (0..random.usize(1..5)).rev() {
-                let mass = if remaining == 0 {
-                    left
-                } else {
-                    random.i64(0..=left)
-                };
-                left -= mass;
-                let lo = [0, mass, random.i64(0..=mass)][random.usize(..3)];
-                let hi = [unit, mass, mass, random.i64(mass..=unit)][random.usize(..4)];
-                let target = Some(random.u32(..count))
-                    .filter(|&target| traps || target != 1)
-                    .unwrap_or(state);
-                choice.to(
-                    StateId(target),
-                    Interval {
-                        lo: fraction(lo, unit),
-                        hi: fraction(hi, unit),
-                    },
-                );
+            let (reward, successors) = match random.usize(1..5) {
+                len if wide && len < 4 => common[len - 1].clone(),
+                len => random_choice(random, len, 2 * half, unit),
+            };
+            for twin in [state, state + half] {
+                let choice = builder.state(StateId(twin)).choice();
+                choice.reward("r", reward.clone());
+                for (target, interval) in &successors {
+                    let target = if traps || target % half != 1 {
+                        *target
+                    } else {
+                        2
+                    };
+                    choice.to(StateId(target), interval.clone());
+                }
             }
         }
     }
     builder.build(context).unwrap()
 }
 
+/// A solver for the moves of `plain` that are `kept`, with each target replaced by its `image`.
+fn altered<'a>(
+    plain: &Solver<'a>,
+    kept: impl Fn(StateId, ChoiceId) -> bool,
+    image: impl Fn(StateId) -> StateId,
+) -> Solver<'a> {
+    let mut game = Game::empty(plain.plain.rules.clone(), plain.plain.roles);
+    for state in plain.plain.states() {
+        for step in plain
+            .plain
+            .moves(state)
+            .filter(|step| kept(state, step.choice))
+        {
+            game.push_move(step.id, step.targets.iter().map(|&target| image(target)));
+        }
+        game.end_state();
+    }
+    Solver::of_game(plain.model, game, plain.context)
+}
+
 fn objectives(count: usize) -> Vec<Objective> {
-    let goal: Vec<bool> = (0..count).map(|state| state == 0).collect();
+    let goal: Vec<bool> = (0..count).map(|state| state % (count / 2) == 0).collect();
     let until = |steps, negated| Objective::Until {
         allowed: vec![true; count],
         goal: goal.clone(),
@@ -86,57 +135,190 @@ fn objectives(count: usize) -> Vec<Objective> {
     ]
 }
 
-#[test]
-fn doubles_close_around_the_exact_value_with_and_without_a_head_start() {
+/// The states that graph analysis leaves open, and a task that has their exact values.
+fn solved<'a>(solver: &Solver<'a>, aims: Aims, objective: &Objective) -> (Vec<StateId>, Task<'a>) {
+    let mut task = Task::new(solver, aims, objective);
+    let mut open: Vec<_> = solver.model.states().collect();
+    open.retain(|&state| task.strictly_between(state).is_some());
+    task.solve_exactly(&open);
+    (open, task)
+}
+
+/// Calls `check` with a solver, a query and its exact solution, for many random ones. For odd seeds
+/// the solver's edges all lead to the first twin, so its rows repeat successors.
+fn for_random_queries(mut check: impl FnMut(&Solver, Aims, &Objective, &[StateId], &Task, &str)) {
     let context = Context::for_tests();
-    let mut open = 0;
-    for seed in 0..300 {
-        let model = random_model(&mut fastrand::Rng::with_seed(seed), &context);
-        let solver = Solver::new(&model, &context);
-        for (aims, objective) in all_aims().flat_map(|a| {
-            objectives(model.state_count())
-                .into_iter()
-                .map(move |o| (a, o))
-        }) {
-            let mut exact = Task::new(&solver, aims, &objective);
-            let roots: Vec<_> = model
-                .states()
-                .filter(|&state| exact.strictly_between(state).is_some())
-                .collect();
-            exact.solve_exactly(&roots);
-            open += roots.len();
-            for head_start in [0, 5000] {
-                let mut task = Task::new(&solver, aims, &objective);
-                task.approximate(
-                    &roots,
-                    Effort {
-                        precision: 1e-6,
-                        sweeps: 10_000,
-                        head_start,
-                    },
-                );
-                for &state in &roots {
-                    let ((lower, upper), value) = (task.bounds(state), exact.exact(state).unwrap());
-                    let case = || {
-                        format!(
-                            "seed {seed}, {aims:?}, {objective:?}, state {state}: {lower} {value} {upper}"
-                        )
-                    };
-                    assert!(
-                        closed(lower, upper, 1e-6) || value.to_f64() < 1e-12,
-                        "{}",
-                        case()
-                    );
-                    assert!(
-                        literally(lower) <= *value && *value <= literally(upper),
-                        "{}",
-                        case()
-                    );
-                }
+    for seed in 0..200 {
+        let model = random_model(&mut fastrand::Rng::with_seed(seed), seed % 10 < 2, &context);
+        let (count, plain) = (model.state_count(), Solver::new(&model, &context));
+        let modulus = count as u32 / (1 + seed as u32 % 2);
+        let solver = altered(&plain, |_, _| true, |target| StateId(target.0 % modulus));
+        for aims in all_aims() {
+            for objective in objectives(count) {
+                let (open, exact) = solved(&plain, aims, &objective);
+                let case = format!("seed {seed}, {aims:?}, {objective:?}");
+                check(&solver, aims, &objective, &open, &exact, &case);
             }
         }
     }
-    assert!(open > 10_000);
+}
+
+/// Asserts that the bounds of `roots` hold, and says whether they are closed.
+fn encloses(task: &Task, exact: &Task, roots: &[StateId], case: &str) -> bool {
+    let mut all_closed = true;
+    for &state in roots {
+        let ((lower, upper), value) = (task.bounds(state), exact.exact(state).unwrap());
+        assert!(
+            literally(lower) <= *value && (upper == f64::INFINITY || *value <= literally(upper)),
+            "{case}, state {state}: {lower} {value} {upper}"
+        );
+        all_closed &= closed(lower, upper, 1e-6) || value.to_f64() < 1e-12;
+    }
+    all_closed
+}
+
+fn effort(sweeps: u64, head_start: u64, large: usize) -> Effort {
+    Effort {
+        precision: 1e-6,
+        sweeps,
+        head_start,
+        large,
+    }
+}
+
+#[test]
+fn doubles_close_around_the_exact_value_by_every_method() {
+    let (mut roots, mut fast, mut shared) = (0, 0, 0);
+    for_random_queries(|solver, aims, objective, open, exact, case| {
+        let (small, last) = (usize::MAX, &open[open.len().saturating_sub(1)..]);
+        for (head_start, large, open) in [
+            (0, small, open),
+            (5000, small, open),
+            (0, 0, open),
+            (0, 0, last),
+        ] {
+            let mut task = Task::new(solver, aims, objective);
+            task.approximate(open, effort(10_000, head_start, large));
+            assert!(encloses(&task, exact, open, case), "{case}");
+            fast += usize::from(task.pass == Pass::Fast);
+
+            // Asked again, a step bound is rounded outward.
+            task.approximate(open, effort(10_000, head_start, large));
+            assert!(encloses(&task, exact, open, case), "{case}");
+        }
+        roots += open.len();
+
+        let count = solver.plain.len();
+        let mut values = Values {
+            bounds: [vec![0.0; count], vec![1.0; count]],
+            policy: Vec::new(),
+        };
+        shared += usize::from(shared::share_rows(&solver.plain, &mut values).is_some());
+    });
+    assert!(
+        roots > 10_000 && fast > 5000 && shared > 500,
+        "{roots} {fast} {shared}"
+    );
+}
+
+#[test]
+fn newton_closes_what_eight_sweeps_do_not_and_its_policy_keeps_the_bound() {
+    let (mut hard, mut closed_by_newton) = (0, 0);
+    for_random_queries(|solver, aims, objective, open, exact, case| {
+        if !matches!(
+            objective,
+            Objective::Until { steps: None, .. } | Objective::Total { .. }
+        ) {
+            return;
+        }
+        // So few sweeps earn elimination nothing.
+        let [swept, task] = [usize::MAX, 0].map(|large| {
+            let mut task = Task::new(solver, aims, objective);
+            task.approximate(open, effort(8, 0, large));
+            task
+        });
+        let is_closed = encloses(&task, exact, open, case);
+        if !encloses(&swept, exact, open, case) {
+            hard += 1;
+            closed_by_newton += usize::from(is_closed);
+        }
+
+        let policy = task.policy();
+        let following = altered(
+            solver,
+            |state, choice| policy[state.index()] == choice,
+            |to| to,
+        );
+        let (_, followed) = solved(&following, aims, objective);
+        for state in solver.model.states() {
+            let (promised, got) = (task.bounds(state), followed.bounds(state));
+            let kept = match aims.scheduler {
+                Aim::Max => got.1 >= promised.0,
+                Aim::Min => got.0 <= promised.1,
+            };
+            assert!(kept, "{case}, state {state}: {promised:?} {got:?}");
+        }
+    });
+    assert!(
+        hard > 300 && 2 * closed_by_newton > hard,
+        "{closed_by_newton} of {hard}"
+    );
+}
+
+/// A walk on a square with intervals, from which the last column is to be reached.
+fn square(side: u32, context: &Context) -> (Model, Vec<bool>) {
+    let mut builder = ModelBuilder::new();
+    builder.state(StateId(side * side - 1));
+    let around = |percent: i64| Interval {
+        lo: fraction(percent - 1, 100),
+        hi: fraction(percent + 1, 100),
+    };
+    for state in (1..side - 1).flat_map(|y| (1..side - 1).map(move |x| y * side + x)) {
+        for (along, across) in [(1, side), (side, 1)] {
+            let choice = builder.state(StateId(state)).choice();
+            for (step, percent) in [(along, 33), (across, 17)] {
+                choice.to(StateId(state + step), around(percent));
+                choice.to(StateId(state - step), around(percent));
+            }
+        }
+    }
+    let goal = (0..side * side)
+        .map(|state| state % side == side - 1)
+        .collect();
+    (builder.build(context).unwrap(), goal)
+}
+
+#[test]
+fn many_tiles_agree_with_outward_rounding_and_a_large_component_closes_in_eight_sweeps() {
+    let context = Context::for_tests();
+    let (model, goal) = square(50, &context);
+    let (solver, root) = (Solver::new(&model, &context), StateId(25 * 50 + 20));
+    for (aims, negated) in all_aims().flat_map(|aims| [(aims, false), (aims, true)]) {
+        let until = |steps| Objective::Until {
+            allowed: vec![true; goal.len()],
+            goal: goal.clone(),
+            steps,
+            negated,
+        };
+        let mut task = Task::new(&solver, aims, &until(Some(45)));
+        let [fast, outward] = [Pass::Fast, Pass::Outward].map(|pass| {
+            task.approximate(&[root], Effort::new(1e-6, 8));
+            assert!(task.pass == pass);
+            task.bounds(root)
+        });
+        assert!(
+            fast.0 <= outward.1 && outward.0 <= fast.1,
+            "{fast:?} {outward:?}"
+        );
+
+        let mut task = Task::new(&solver, aims, &until(None));
+        task.approximate(&[root], effort(8, 0, 1 << 12));
+        let (lower, upper) = task.bounds(root);
+        assert!(
+            lower <= upper && closed(lower, upper, 1e-6),
+            "{aims:?} {negated}: {lower} {upper}"
+        );
+    }
 }
 
 /// A fair walk from the middle between the goal 0 and the other end, where waiting is allowed.

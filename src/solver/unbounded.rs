@@ -1,15 +1,23 @@
 //! Unbounded queries, one strongly connected component at a time, successors first.
 
+use std::borrow::Cow;
+
 use super::components::Components;
 use super::game::Game;
 use super::meter::Meter;
 use super::narrow::narrow;
 use super::rounding::Side;
+use super::shared::share_rows;
 use super::strategy::solve_exactly;
 use super::{Effort, Values};
 use crate::id::StateId;
 use crate::number::Number;
 use crate::system::Context;
+
+/// The order of a smaller component hardly matters.
+const MIN_REORDERED: usize = 512;
+/// One in so many members is looked at to choose the order.
+const SAMPLE_STRIDE: usize = 17;
 
 /// The components of the `open` states that `roots` depend on.
 fn components(game: &Game, open: &[bool], roots: &[StateId]) -> Components {
@@ -27,6 +35,38 @@ fn acyclic(game: &Game, members: &[StateId]) -> Option<StateId> {
         .then_some(state)
 }
 
+/// How the components depend on one another.
+struct Dependencies {
+    /// For each state, the most cyclic components on a path from it.
+    depths: Vec<u32>,
+    /// The roots, and the states that another component leads to. No other needs close bounds.
+    entries: Vec<bool>,
+}
+
+impl Dependencies {
+    fn new(game: &Game, components: &Components, roots: &[StateId]) -> Self {
+        let (mut depths, mut entries) = (vec![0; game.len()], vec![false; game.len()]);
+        roots.iter().for_each(|root| entries[root.index()] = true);
+        for members in components.iter() {
+            // The members still have depth 0, and so has any state that no cycle follows.
+            let (mut below, mut cyclic) = (0, members.len() > 1);
+            for &state in members {
+                game.successors(state).for_each(|target| {
+                    cyclic |= target == state;
+                    if depths[target.index()] > 0 {
+                        below = depths[target.index()].max(below);
+                        entries[target.index()] = true;
+                    }
+                });
+            }
+            for member in members {
+                depths[member.index()] = below + u32::from(cyclic);
+            }
+        }
+        Self { depths, entries }
+    }
+}
+
 /// Narrows the bounds of `roots`. From every open state the leaver can force an end.
 pub(super) fn approximate(
     game: &Game,
@@ -37,22 +77,10 @@ pub(super) fn approximate(
     context: &Context,
 ) {
     let components = components(game, open, roots);
+    let Dependencies { depths, entries } = Dependencies::new(game, &components, roots);
 
     // Relative gaps add up along a path, so the cyclic components on it share the precision.
-    let mut depths = vec![0u32; game.len()];
-    for members in components.iter() {
-        let below = members
-            .iter()
-            .flat_map(|&state| game.successors(state))
-            .map(|to| depths[to.index()])
-            .max();
-        let depth = below.unwrap_or(0) + u32::from(acyclic(game, members).is_none());
-        members
-            .iter()
-            .for_each(|member| depths[member.index()] = depth);
-    }
-    let share =
-        0.9 * effort.precision / f64::from(depths.iter().copied().max().unwrap_or(0).max(1));
+    let share = 0.9 * effort.precision / f64::from(depths.iter().copied().fold(1, u32::max));
 
     let mut places = vec![None; game.len()];
     for (done, members) in components.iter().enumerate() {
@@ -76,22 +104,18 @@ pub(super) fn approximate(
         }
 
         // A cycle is narrowed as a small game of its own, whose terminals are its exits.
-        let (part, origins) = game.part(members, &mut places);
-        let mut local = Values {
-            bounds: Side::BOTH.map(|side| {
-                origins
-                    .iter()
-                    .map(|origin| values.side(side)[origin.index()])
-                    .collect()
-            }),
-            policy: members
-                .iter()
-                .map(|member| values.policy[member.index()])
-                .collect(),
-        };
+        let members = sweep_order(game, members, &mut places);
+        let (part, origins) = game.part(&members, &mut places);
+        let mut local = values.part(&members, &origins);
+        let part = share_rows(&part, &mut local).unwrap_or(part);
+        let local_ids = (0..members.len()).map(StateId::at);
+        let wanted: Vec<_> = local_ids
+            .filter(|place| entries[members[place.index()].index()])
+            .collect();
         let precision = share * f64::from(depths[members[0].index()]);
         narrow(
             &part,
+            &wanted,
             &mut local,
             Effort {
                 precision,
@@ -104,6 +128,41 @@ pub(super) fn approximate(
             values.policy[member.index()] = local.policy[place];
         }
     }
+}
+
+/// The order in which to sweep over a component. That of the search suits a flow with few ways
+/// back. Where play diffuses, it is a maze, and the model's own order keeps neighbours together.
+/// `places` is all `None` before and after.
+fn sweep_order<'a>(
+    game: &Game,
+    members: &'a [StateId],
+    places: &mut [Option<StateId>],
+) -> Cow<'a, [StateId]> {
+    if members.len() < MIN_REORDERED {
+        return members.into();
+    }
+    for (place, member) in members.iter().enumerate() {
+        places[member.index()] = Some(StateId::at(place));
+    }
+    let (mut inner, mut back) = (0, 0);
+    for (place, &member) in members.iter().enumerate().step_by(SAMPLE_STRIDE) {
+        for target in game
+            .successors(member)
+            .filter_map(|target| places[target.index()])
+        {
+            inner += 1;
+            back += usize::from(target.index() > place);
+        }
+    }
+    members
+        .iter()
+        .for_each(|member| places[member.index()] = None);
+
+    let mut members = Cow::from(members);
+    if 3 * back > inner {
+        members.to_mut().sort_unstable_by(|a, b| b.cmp(a));
+    }
+    members
 }
 
 /// The exact values of all states that `roots` depend on, as far as the budget goes. It also sets

@@ -133,7 +133,7 @@ impl<'a> Estimate<'a> {
                     .collect()
             };
             task.approximate(&undecided(task), self.effort);
-            if task.is_iterative() && self.effort.precision > TIE {
+            if self.effort.precision > TIE {
                 // Where even the first precision was out of reach, more of the same will not help.
                 let mut near = undecided(task);
                 near.retain(|&state| {

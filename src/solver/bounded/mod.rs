@@ -1,10 +1,18 @@
 //! Queries over a fixed number of steps: that many Bellman steps, backwards from the last.
+//!
+//! [`plan`] is the fast way. Rounding each step outward is slower, but takes negative rewards and
+//! any number of steps, and keeps a value exact where it can.
+
+mod lanes;
+mod long;
+mod plan;
+mod tile;
 
 use rayon::prelude::*;
 
 use super::game::Game;
-use super::graph::{NEVER, Rank};
 use super::meter::Meter;
+use super::reverse::{NEVER, Rank};
 use super::rounding::Side;
 use crate::id::StateId;
 use crate::number::Number;
@@ -24,6 +32,16 @@ pub(super) struct Horizon {
 impl Horizon {
     fn is_awake(&self, state: usize, left: u64) -> bool {
         self.wake[state] != NEVER && u64::from(self.wake[state]) <= left
+    }
+
+    /// Bounds on the values of `roots`, if one pass in ordinary rounding can give them.
+    pub(super) fn enclose(
+        &self,
+        game: &Game,
+        roots: &[StateId],
+        context: &Context,
+    ) -> Option<Vec<(f64, f64)>> {
+        plan::enclose(self, game, roots, context)
     }
 
     /// A bound on the value of every state. `None` if cancelled, as fewer steps bound nothing.
