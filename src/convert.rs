@@ -55,7 +55,12 @@ impl<'a> Destination<'a> {
         model.write_after_preflight(self.path, self.format, context)
     }
 
-    fn preflight(&self, header: &Header, source: &Source, context: &Context) -> Result<()> {
+    pub(crate) fn preflight(
+        &self,
+        header: &Header,
+        source: &Source,
+        context: &Context,
+    ) -> Result<()> {
         let (actions, several) = (source.has_actions(), source.has_several_initial_states());
         formats::preflight(header, actions, several, self.path, self.format, context)
     }

@@ -78,7 +78,9 @@ pub use example::Family;
 pub use formats::{ArrayNumber, Format, ModelArrays, RewardArrays};
 pub use id::{BlockId, StateId};
 pub use mode::Mode;
-pub use model::{Choice, ChoiceBuilder, Count, Model, ModelBuilder, Size, StateBuilder, Variable};
+pub use model::{
+    Choice, ChoiceBuilder, Count, Model, ModelBuilder, Shortcut, Size, StateBuilder, Variable,
+};
 pub use number::{Interval, Number, Repairs};
 pub use partition::Partition;
 pub use polytope::ShapeStatistics;

@@ -1,5 +1,6 @@
 //! Results go to standard output; progress, warnings and errors to standard error.
 
+use std::collections::BTreeSet;
 use std::fmt;
 use std::io::{self, IsTerminal, Write};
 use std::path::Path;
@@ -10,7 +11,7 @@ use indicatif::{HumanBytes, HumanCount, ProgressBar, ProgressStyle};
 use serde::Serialize;
 
 use imdpmin::process::{Shortage, peak_memory};
-use imdpmin::{Destination, Error, Event, Result, SymmetryReport, Timings};
+use imdpmin::{Destination, Error, Event, Result, Shortcut, SymmetryReport, Timings};
 
 /// Quick work shows no progress.
 const QUIET: Duration = Duration::from_secs(1);
@@ -244,4 +245,10 @@ pub(super) fn symmetry(report: Option<&SymmetryReport>) -> Option<(&'static str,
         None => format!("{}: not needed by the symbolic engine", groups.join("; ")),
     };
     Some(("symmetry", finding))
+}
+
+/// The field that names the shortcuts, if any was taken.
+pub(super) fn shortcuts(taken: &BTreeSet<Shortcut>) -> Option<(&'static str, String)> {
+    let names: Vec<String> = taken.iter().map(ToString::to_string).collect();
+    (!names.is_empty()).then(|| ("shortcuts", names.join(", ")))
 }

@@ -145,6 +145,10 @@ pub(super) struct ReductionArgs {
     keep_actions: bool,
     #[command(flatten)]
     engine: EngineArgs,
+    /// Leave unexplored what given properties do not depend on, so that `input` may be null; `check`
+    /// implies it unless --json is given
+    #[arg(long)]
+    no_count: bool,
     /// Solve every polytope question anew, to measure what the cache saves
     #[arg(long)]
     no_shape_cache: bool,
@@ -182,6 +186,7 @@ impl ReductionArgs {
         options.engine = reduction.engine;
         options.symmetry = reduction.symmetry;
         options.shape_cache = reduction.shape_cache;
+        options.count = !self.no_count;
         options
     }
 }

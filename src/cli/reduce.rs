@@ -1,16 +1,16 @@
 //! `imdpmin reduce`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::console::{self, grouped, listed};
 use super::options::{ModelArgs, NatureArgs, ReductionArgs, ResourceArgs, parsed};
 use super::setup::Setup;
 use super::{Status, layout};
-use imdpmin::pctl::{self, Properties, Semantics};
+use imdpmin::pctl::{self, CheckOptions, Properties, Semantics, Tailor, Tailored};
 use imdpmin::process::all_or_none;
 use imdpmin::{
-    Context, Destination, Format, Mode, Partition, ReduceOptions, Reduction, Report, Result,
-    Source, check_outputs, reduce,
+    Context, Count, Destination, Format, Mode, Model, Partition, ReduceOptions, Reduction, Report,
+    Result, Size, Source, check_outputs, reduce,
 };
 
 #[derive(clap::Args)]
@@ -18,7 +18,8 @@ use imdpmin::{
 Examples:
   imdpmin reduce csma.prism -o quotient.drn
   imdpmin reduce coin.nm -c K=2 --widen 0.1 --labels finished --rewards none -o quotient.umb
-  imdpmin reduce csma.prism --props queries.props -o quotient.drn --partition blocks.imp")]
+  imdpmin reduce csma.prism --props queries.props -o quotient.drn --partition blocks.imp
+  imdpmin reduce csma.prism --props queries.props --only-props --no-count -o small.drn")]
 pub(super) struct Args {
     /// A PRISM source, or a .drn, .tra, .pexp, .umb, .bmdp or .ims file; - is standard input
     model: PathBuf,
@@ -34,6 +35,9 @@ pub(super) struct Args {
     /// Preserve just what these properties need, in the weakest mode that answers them all
     #[arg(long, value_name = "FILE")]
     props: Option<PathBuf>,
+    /// Make a smaller quotient that answers these properties and no others
+    #[arg(long, requires = "props", conflicts_with_all = ["partition", "labels", "rewards", "keep_actions"])]
+    only_props: bool,
     #[command(flatten)]
     reading: NatureArgs,
     /// Print the report as one JSON object
@@ -50,11 +54,29 @@ pub(super) struct Args {
 pub(super) fn run(args: &Args) -> Result<Status> {
     let destination = args.destination()?;
     let setup = Setup::new(&args.resources, &args.load)?;
+    let report = match args.props.as_deref().filter(|_| args.only_props) {
+        Some(path) => tailor(args, path, destination.as_ref(), &setup)?,
+        None => minimise(args, destination.as_ref(), &setup)?.into(),
+    };
+
+    let text = match args.json {
+        true => console::json(&report),
+        false => summary(&report, args.only_props),
+    };
+    console::report(&text, destination.as_ref())?;
+    Ok(Status::Done)
+}
+
+fn minimise(
+    args: &Args,
+    destination: Option<&Destination<'_>>,
+    setup: &Setup<'_>,
+) -> Result<Report> {
     let context = &setup.context;
-    let (source, mut options) = args.open(&setup)?;
+    let (source, mut options) = args.open(setup)?;
 
     // What the outputs cannot hold is told before the long work.
-    if let Some(destination) = &destination {
+    if let Some(destination) = destination {
         destination.expect_quotient(&source, &options, context)?;
     }
     if let Some(path) = &args.partition {
@@ -63,18 +85,47 @@ pub(super) fn run(args: &Args) -> Result<Status> {
 
     let mut reduction = reduce(&source, &options, context)?;
     if destination.is_some() || args.partition.is_some() {
-        all_or_none(|| args.write(&reduction, destination.as_ref(), context))?;
+        all_or_none(|| args.write(&reduction, destination, context))?;
         reduction.report.seconds.end("write");
     }
-
-    let text = match args.json {
-        true => console::json(&reduction.report),
-        false => summary(&reduction.report),
-    };
-    console::report(&text, destination.as_ref())?;
-    // The process ends now, and a generated program takes long to free piece by piece.
+    // The process ends soon, and a generated program takes long to free piece by piece.
     std::mem::forget(source);
-    Ok(Status::Done)
+    Ok(reduction.report)
+}
+
+/// Makes the quotient that answers only the properties at `path`.
+fn tailor(
+    args: &Args,
+    path: &Path,
+    destination: Option<&Destination<'_>>,
+    setup: &Setup<'_>,
+) -> Result<Report<Option<Size>>> {
+    let context = &setup.context;
+    let (source, properties, options) = args.open_with(path, setup)?;
+    let tailor = Tailor::new(&source, &properties, &options, context)?;
+    if let Some(destination) = destination {
+        tailor.expect(destination, context)?;
+    }
+
+    let Tailored {
+        quotient,
+        mut report,
+        ..
+    } = tailor.reduce(context)?;
+    if let Some(destination) = destination {
+        all_or_none(|| write_quotient(&quotient, destination, context))?;
+        report.seconds.end("write");
+    }
+    Ok(report)
+}
+
+fn write_quotient(
+    quotient: &Model,
+    destination: &Destination<'_>,
+    context: &Context,
+) -> Result<()> {
+    console::advance("writing the quotient", 0, "");
+    destination.write(quotient, context)
 }
 
 impl Args {
@@ -97,6 +148,16 @@ impl Args {
         let Some(path) = &self.props else {
             return Ok((setup.open(&self.model)?, self.reduction.options()));
         };
+        let (source, properties, options) = self.open_with(path, setup)?;
+        pctl::narrow(&source, &properties, &options, &setup.context)
+    }
+
+    /// The model, the properties at `path`, and how to read them.
+    fn open_with(
+        &self,
+        path: &Path,
+        setup: &Setup<'_>,
+    ) -> Result<(Source, Properties, CheckOptions)> {
         let mut properties = Properties::read(path, &setup.context)?;
         let source = setup.open_for(&self.model, &mut properties)?;
 
@@ -105,7 +166,7 @@ impl Args {
         if options.mode == Some(Mode::Competitive) {
             options.semantics = Semantics::Controller;
         }
-        pctl::narrow(&source, &properties, &options, &setup.context)
+        Ok((source, properties, options))
     }
 
     fn write(
@@ -120,8 +181,7 @@ impl Args {
         // The quotient comes last: a stream cannot be taken back, nor can removing the outdated
         // siblings of a `.tra`.
         if let Some(destination) = destination {
-            console::advance("writing the quotient", 0, "");
-            destination.write(&reduction.quotient, context)?;
+            write_quotient(&reduction.quotient, destination, context)?;
         }
         Ok(())
     }
@@ -131,15 +191,19 @@ impl Args {
 fn sizes(
     Report {
         input, quotient, ..
-    }: &Report,
+    }: &Report<Option<Size>>,
 ) -> String {
+    let before = |count: fn(&Size) -> &Count| {
+        let counted = input.as_ref().map(|size| grouped(count(size)));
+        counted.unwrap_or_else(|| "not counted".to_owned())
+    };
     let rows = [
         ["", "states", "choices", "transitions"].map(String::from),
         [
             "input".to_owned(),
-            grouped(&input.states),
-            grouped(&input.choices),
-            grouped(&input.transitions),
+            before(|size| &size.states),
+            before(|size| &size.choices),
+            before(|size| &size.transitions),
         ],
         [
             "quotient".to_owned(),
@@ -160,7 +224,11 @@ fn sizes(
 }
 
 /// The report for people.
-fn summary(report: &Report) -> String {
+fn summary(report: &Report<Option<Size>>, only_props: bool) -> String {
+    let answered = match only_props {
+        true => "only the given properties",
+        false => report.mode.queries(),
+    };
     let minimal = match report.minimal {
         true => "yes",
         false => "not proved: some states were too costly to compare, and were kept apart",
@@ -172,11 +240,7 @@ fn summary(report: &Report) -> String {
     let mut fields = vec![
         (
             "mode",
-            format!(
-                "{}: the quotient answers {}",
-                report.mode,
-                report.mode.queries()
-            ),
+            format!("{}: the quotient answers {answered}", report.mode),
         ),
         ("labels", listed(&report.labels)),
         ("rewards", listed(&report.rewards)),
@@ -189,6 +253,7 @@ fn summary(report: &Report) -> String {
             ),
         ),
     ];
+    fields.extend(console::shortcuts(&report.shortcuts));
     fields.extend(console::symmetry(report.symmetry.as_ref()));
     fields.push(("time", console::cost(&report.seconds)));
     format!("{}\n{}", sizes(report), layout::fields(10, &fields))

@@ -12,7 +12,7 @@ use crate::budget::Budget;
 use crate::checkpoint::Checkpoints;
 use crate::error::Result;
 use crate::explore::explore;
-use crate::symbolic::{self, Census, Outcome};
+use crate::symbolic::{Census, Outcome};
 use crate::system::Context;
 
 /// A model whose store has fewer words than this is listed without a thought.
@@ -54,12 +54,21 @@ pub(super) fn run(
         context,
         due,
     };
-    let explored = explore(job.program, job.symmetry, context, |words| {
-        match trials.due {
+    let explored = explore(
+        job.program,
+        job.symmetry,
+        job.listing_focus(),
+        context,
+        |words| match trials.due {
+            // Under a focus the engines leave different models, so the choice must not depend on
+            // where the threads' batches happen to end.
+            Some(due) if words >= due && job.focus.is_some() => {
+                trials.try_diagrams(due << (words / due).ilog2())
+            }
             Some(due) if words >= due => trials.try_diagrams(words),
             _ => Ok(ControlFlow::Continue(())),
-        }
-    })?;
+        },
+    )?;
     Ok(match explored {
         ControlFlow::Break(found) => found,
         ControlFlow::Continue((model, findings)) => Found::Listed(model, findings),
@@ -72,7 +81,7 @@ impl Trials<'_> {
         let steps = FIRST_STEPS.max(words / WORDS_PER_TRIAL_STEP);
         let mut listing = None;
         let decide = |census: &Census| {
-            let listing = listing.insert(Listing::of(&census.size, job.group_order()));
+            let listing = listing.insert(job.listing(&census.size));
             allowance(listing, census.nodes, words, context)
                 .filter(|_| job.purpose != Purpose::Count)
         };
@@ -81,9 +90,7 @@ impl Trials<'_> {
         let room = context
             .memory_limit()
             .saturating_sub(context.memory().used());
-        let outcome = symbolic::run(
-            job.program,
-            job.purpose.keeps_actions(),
+        let outcome = job.try_diagrams(
             Budget(steps as u64),
             decide,
             self.checkpoints,
@@ -94,7 +101,9 @@ impl Trials<'_> {
         let uncertain = listing.is_none() || job.symmetry.is_some();
         let again = match outcome {
             Outcome::Done((census, lumping))
-                if lumping.is_some() || job.purpose == Purpose::Count =>
+                if lumping.is_some()
+                    || census.settled.is_some()
+                    || job.purpose == Purpose::Count =>
             {
                 return Ok(ControlFlow::Break(Found::Symbolic(census, lumping)));
             }

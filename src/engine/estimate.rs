@@ -21,6 +21,8 @@ pub(super) enum Obstacle {
 pub(super) struct Listing {
     states: f64,
     words: f64,
+    /// Forced states, which take time and no room.
+    passed: f64,
 }
 
 impl Listing {
@@ -37,11 +39,27 @@ impl Listing {
         Self {
             states: share(size.states.to_f64()),
             words: share(size.choices.to_f64() + size.transitions.to_f64()),
+            passed: 0.0,
         }
     }
 
+    /// The same if forced steps are passed over. A state that stays has a second transition.
+    pub(super) fn without_forced(self, size: &Size) -> Self {
+        let staying = size.transitions.to_f64() / size.states.to_f64() - 1.0;
+        if staying.is_nan() || staying >= 1.0 || self.words.is_infinite() {
+            return self;
+        }
+        let passed = self.states * (1.0 - staying);
+        Self {
+            states: self.states - passed,
+            words: self.words - 2.0 * passed,
+            passed,
+        }
+    }
+
+    /// The work of listing it, in words. Passing over a state takes about as long as one.
     pub(super) fn words(&self) -> f64 {
-        self.words
+        self.words + self.passed
     }
 
     /// About the memory that a reduction of it takes.

@@ -1,12 +1,12 @@
 //! Ends a listing that could never finish, as soon as decision diagrams can count it cheaply.
 
-use super::estimate::{Listing, Obstacle};
+use super::Job;
+use super::estimate::Obstacle;
 use crate::budget::Budget;
 use crate::checkpoint::Checkpoints;
 use crate::error::{Error, Result};
 use crate::model::{MAX_STATES, Size};
-use crate::program::Program;
-use crate::symbolic::{self, Outcome};
+use crate::symbolic::Outcome;
 use crate::system::Context;
 
 /// The steps of the first count, which are enough for most models that suit diagrams.
@@ -17,19 +17,16 @@ const WORDS_PER_STEP: usize = 64;
 
 /// Tries to count a program's states, with a budget that follows the work of listing them.
 pub(super) struct Feasibility<'a> {
-    program: &'a Program,
-    /// Of the group whose orbits are listed.
-    order: f64,
+    job: &'a Job<'a>,
     context: &'a Context,
     /// The budget of the next count; `None` when there is no more to learn.
     steps: Option<usize>,
 }
 
 impl<'a> Feasibility<'a> {
-    pub(super) fn new(program: &'a Program, order: f64, context: &'a Context) -> Self {
+    pub(super) fn new(job: &'a Job<'a>, context: &'a Context) -> Self {
         Self {
-            program,
-            order,
+            job,
             context,
             steps: Some(FIRST_STEPS),
         }
@@ -44,9 +41,7 @@ impl<'a> Feasibility<'a> {
             .context
             .silent()
             .within(self.context.memory_limit() / 8);
-        match symbolic::run(
-            self.program,
-            false,
+        match self.job.try_diagrams(
             Budget(steps as u64),
             |_| None,
             &mut Checkpoints::none(),
@@ -64,7 +59,7 @@ impl<'a> Feasibility<'a> {
         const INSTEAD: &str = "`reduce`, `check` and `info` need not list it, if you leave out --engine sparse \
                                and --no-reduce; `reduce -o` writes its quotient";
         let states = &size.states;
-        match Listing::of(size, self.order).obstacle(stored_words, self.context) {
+        match self.job.listing(size).obstacle(stored_words, self.context) {
             None => Ok(()),
             Some(Obstacle::TooManyStates) => {
                 let message = format!(

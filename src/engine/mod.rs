@@ -8,15 +8,16 @@ mod kind;
 use std::convert::Infallible;
 use std::ops::ControlFlow;
 
+use estimate::Listing;
 use feasible::Feasibility;
 pub use kind::Engine;
 use num_traits::ToPrimitive;
 
 use crate::budget::Budget;
 use crate::checkpoint::Checkpoints;
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::explore::explore;
-use crate::model::{Model, Size};
+use crate::model::{Focus, Model, Shortcut, Size};
 use crate::program::Program;
 use crate::program::step::Findings;
 use crate::program::symmetry::Symmetry;
@@ -26,7 +27,7 @@ use crate::system::Context;
 /// What an engine found.
 pub(crate) enum Found {
     Listed(Model, Findings),
-    /// The lumping is there unless only counting was asked for.
+    /// The lumping is there unless only counting was asked for, or the census has settled the targets.
     Symbolic(Census, Option<Lumping>),
 }
 
@@ -62,9 +63,18 @@ pub(crate) struct Job<'a> {
     pub purpose: Purpose,
     /// With one, the sparse engine lists only the least state of each orbit.
     pub symmetry: Option<&'a Symmetry>,
+    /// With one, the engines take its shortcuts.
+    pub focus: Option<&'a Focus>,
 }
 
 impl Job<'_> {
+    /// The focus, if it lets the sparse engine leave states out.
+    pub(crate) fn listing_focus(&self) -> Option<&Focus> {
+        self.focus.filter(|focus| {
+            focus.allows(Shortcut::DecidedStates) || focus.allows(Shortcut::ForcedSteps)
+        })
+    }
+
     fn group_order(&self) -> f64 {
         self.symmetry.map_or(1.0, |symmetry| {
             symmetry.group.order().to_f64().unwrap_or(f64::INFINITY)
@@ -91,29 +101,60 @@ impl Job<'_> {
 
     /// A model that is found to be too large to list is refused early.
     fn list(&self, context: &Context) -> Result<(Model, Findings)> {
-        let mut feasibility = Feasibility::new(self.program, self.group_order(), context);
+        let mut feasibility = Feasibility::new(self, context);
         let watch = |words| {
             feasibility
                 .check(words)
                 .map(ControlFlow::<Infallible>::Continue)
         };
-        let ControlFlow::Continue(explored) = explore(self.program, self.symmetry, context, watch)?;
+        let ControlFlow::Continue(explored) = explore(
+            self.program,
+            self.symmetry,
+            self.listing_focus(),
+            context,
+            watch,
+        )?;
         Ok(explored)
     }
 
     fn run_diagrams(&self, checkpoints: &mut Checkpoints, context: &Context) -> Result<Found> {
         let decide = |_: &Census| (self.purpose != Purpose::Count).then_some(Budget::unlimited());
-        let keep_actions = self.purpose.keeps_actions();
-        match symbolic::run(
-            self.program,
-            keep_actions,
-            Budget::unlimited(),
+        match self.try_diagrams(Budget::unlimited(), decide, checkpoints, context)? {
+            Outcome::Done((census, lumping)) => Ok(Found::Symbolic(census, lumping)),
+            Outcome::OutOfSteps | Outcome::OutOfMemory => Err(diagrams_too_large(context)),
+        }
+    }
+
+    /// [`symbolic::run`], as far as the decided states.
+    fn try_diagrams(
+        &self,
+        steps: Budget,
+        decide: impl FnOnce(&Census) -> Option<Budget>,
+        checkpoints: &mut Checkpoints,
+        context: &Context,
+    ) -> Result<Outcome<(Census, Option<Lumping>)>> {
+        let stopped = self.focus.and_then(|focus| self.program.stopped(focus));
+        let mut outcome = symbolic::run(
+            stopped.as_ref().unwrap_or(self.program),
+            self.focus,
+            self.purpose.keeps_actions(),
+            steps,
             decide,
             checkpoints,
             context,
-        )? {
-            Outcome::Done((census, lumping)) => Ok(Found::Symbolic(census, lumping)),
-            Outcome::OutOfSteps | Outcome::OutOfMemory => Err(diagrams_too_large(context)),
+        )?;
+        if let (Outcome::Done((census, _)), Some(_)) = (&mut outcome, stopped) {
+            census.findings.shortcuts.insert(Shortcut::DecidedStates);
+        }
+        Ok(outcome)
+    }
+
+    /// What listing would take, given the `size` that diagrams have found.
+    fn listing(&self, size: &Size) -> Listing {
+        let listing = Listing::of(size, self.group_order());
+        match self.focus {
+            Some(focus) if focus.allows(Shortcut::ForcedSteps) => listing.without_forced(size),
+            _ => listing,
         }
     }
 }
@@ -125,8 +166,30 @@ pub(crate) fn list(program: &Program, context: &Context) -> Result<(Model, Findi
         engine: Engine::Sparse,
         purpose: Purpose::Count,
         symmetry: None,
+        focus: None,
     }
     .list(context)
+}
+
+/// The states that the first choices lead to, until they are decided. `None` if they take more than
+/// `most_words`.
+pub(crate) fn list_one_scheduler(
+    program: &Program,
+    focus: &Focus,
+    most_words: usize,
+    context: &Context,
+) -> Result<Option<Model>> {
+    let focus = focus.limited_to(&[Shortcut::OneScheduler, Shortcut::DecidedStates]);
+    let watch = |words| match words > most_words {
+        true => Ok(ControlFlow::Break(())),
+        false => Ok(ControlFlow::Continue(())),
+    };
+    match explore(program, None, Some(&focus), &context.silent(), watch) {
+        Ok(explored) => Ok(explored.continue_value().map(|(model, _)| model)),
+        // How far a search gets beyond its budget depends on the threads, so the full one reports faults.
+        Err(error) if error.kind() == ErrorKind::Input => Ok(None),
+        Err(error) => Err(error),
+    }
 }
 
 /// The advice names the limit that the size of the diagram store came from.

@@ -13,9 +13,9 @@ use super::batch::{Batch, CHUNK_SUCCESSORS, Chunk, Share};
 use super::growth::Growth;
 use super::visited::{Visited, hash_state};
 use crate::error::{Error, Result};
-use crate::model::{Model, StoreWriter};
+use crate::model::{Focus, Model, StoreWriter};
 use crate::program::Program;
-use crate::program::step::{Expander, Findings, StepPlan};
+use crate::program::step::{Expander, Findings, Reviser, StepPlan};
 use crate::program::symmetry::{OrbitCounts, Symmetry};
 use crate::system::Context;
 
@@ -35,6 +35,9 @@ const WIDE_SUCCESSORS: usize = 1 << 14;
 /// and few such states come alone.
 const WORDS_PER_WIDE_SUCCESSOR: usize = 16;
 
+/// The caches of forced steps take at most this share of the memory, all threads together.
+const CHAIN_MEMORY_SHARE: u64 = 16;
+
 /// Is told the work that is done or at hand, in stored words, and says whether to go on.
 pub(super) type Watch<'a> = dyn FnMut(usize) -> Result<bool> + 'a;
 
@@ -49,13 +52,16 @@ struct Portion {
 #[repr(align(128))]
 struct Worker<'a> {
     expander: Expander<'a>,
+    reviser: Option<Reviser<'a>>,
     seen: Vec<u32>,
 }
 
 impl<'a> Worker<'a> {
-    fn new(plan: &'a StepPlan<'a>) -> RefCell<Self> {
+    fn new(plan: &'a StepPlan<'a>, focus: Option<&'a Focus>, context: &Context) -> RefCell<Self> {
+        let bytes = context.memory_limit() / CHAIN_MEMORY_SHARE / context.threads() as u64;
         RefCell::new(Self {
             expander: Expander::new(plan),
+            reviser: focus.map(|focus| Reviser::new(plan, focus, bytes as usize)),
             seen: Vec::new(),
         })
     }
@@ -64,6 +70,7 @@ impl<'a> Worker<'a> {
 pub(super) struct Search<'a, const W: usize> {
     program: &'a Program,
     symmetry: Option<&'a Symmetry>,
+    focus: Option<&'a Focus>,
     plan: &'a StepPlan<'a>,
     context: &'a Context,
     workers: ThreadLocal<RefCell<Worker<'a>>>,
@@ -89,12 +96,14 @@ impl<'a, const W: usize> Search<'a, W> {
     pub(super) fn new(
         program: &'a Program,
         symmetry: Option<&'a Symmetry>,
+        focus: Option<&'a Focus>,
         plan: &'a StepPlan<'a>,
         context: &'a Context,
     ) -> Result<Self> {
         Ok(Self {
             program,
             symmetry,
+            focus,
             branches_widely: plan.most_branches() > WIDE_SUCCESSORS,
             plan,
             context,
@@ -196,7 +205,10 @@ impl<'a, const W: usize> Search<'a, W> {
         } else {
             portion.states.min(1)
         };
-        let mut worker = self.workers.get_or(|| Worker::new(self.plan)).borrow_mut();
+        let mut worker = self
+            .workers
+            .get_or(|| Worker::new(self.plan, self.focus, self.context))
+            .borrow_mut();
         let bounds = (self.next..self.next + looks)
             .map(|state| worker.expander.most_successors(self.visited.state(state)));
         let widest = bounds
@@ -225,12 +237,21 @@ impl<'a, const W: usize> Search<'a, W> {
             chunk.write(share);
             chunk.expansion.clear();
 
-            let Worker { expander, seen } =
-                &mut *self.workers.get_or(|| Worker::new(self.plan)).borrow_mut();
+            let Worker {
+                expander,
+                reviser,
+                seen,
+            } = &mut *self
+                .workers
+                .get_or(|| Worker::new(self.plan, self.focus, self.context))
+                .borrow_mut();
             for position in index * states_per_chunk..states.min((index + 1) * states_per_chunk) {
                 let state = &self.queue[position * width..][..width];
                 let initial = self.next + position < self.initial_states;
                 expander.expand::<W>(state, initial, &mut chunk.expansion)?;
+                if let Some(reviser) = reviser {
+                    reviser.revise::<W>(state, self.next + position, &mut chunk.expansion);
+                }
             }
             chunk.find_distinct::<W>(width, seen);
             Ok(())
@@ -291,6 +312,9 @@ impl<'a, const W: usize> Search<'a, W> {
         findings.deadlock = self.first_deadlock.map(describe);
 
         let workers: Vec<Worker<'_>> = self.workers.into_iter().map(RefCell::into_inner).collect();
+        for reviser in workers.iter().flat_map(|worker| &worker.reviser) {
+            reviser.report(&mut findings.shortcuts);
+        }
         let counts = workers
             .iter()
             .filter_map(|worker| worker.expander.orbit_counts());

@@ -3,7 +3,7 @@
 use std::io::{self, BufWriter, Write};
 
 use super::io::Sink;
-use super::names::quotient_note;
+use super::names::quotient_notes;
 use crate::id::StateId;
 use crate::model::Model;
 use crate::number::Number;
@@ -20,8 +20,8 @@ pub(super) fn write(model: &Model, out: Sink<'_>, context: &Context) -> io::Resu
         ));
     }
     let mut out = BufWriter::new(out);
-    if let Some(mode) = model.quotient_mode() {
-        writeln!(out, "// {}", quotient_note(mode))?;
+    for note in quotient_notes(model.header()) {
+        writeln!(out, "// {note}")?;
     }
     writeln!(out, "digraph model {{\n  node [shape=box, style=rounded];")?;
     for state in model.states() {

@@ -38,7 +38,9 @@ pub(crate) fn preflight(
         lost.extend((has_actions && !lone).then(|| "the action names".to_owned()));
         lost.extend(several_initial.then(|| "which states are initial".to_owned()));
     }
-    if let (Format::Tra | Format::Bmdp, Some(mode)) =
+    if matches!(format, Format::Tra | Format::Bmdp) && !header.only.is_empty() {
+        lost.push("the note that this quotient answers only the properties it was made for".into());
+    } else if let (Format::Tra | Format::Bmdp, Some(mode)) =
         (format, header.quotient.filter(|&m| m != Mode::Both))
     {
         lost.push(format!(

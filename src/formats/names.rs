@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::mode::Mode;
+use crate::model::Header;
 use crate::model::Model;
 use crate::system::Context;
 
@@ -105,19 +105,26 @@ pub(super) fn used_actions(model: &Model) -> (Vec<&str>, Vec<u32>) {
 }
 
 const QUOTIENT: &str = "Bisimulation quotient in mode ";
+const ONLY: &str = "Only for the property ";
 
-/// The sentence by which a file says that it is a quotient.
-pub(super) fn quotient_note(mode: Mode) -> String {
-    format!("{QUOTIENT}{mode}: it answers {}.", mode.queries())
+/// The lines by which a file says that it is a quotient, and what it answers.
+pub(super) fn quotient_notes(header: &Header) -> Vec<String> {
+    let mode = header.quotient.map(|mode| match header.only[..] {
+        [] => format!("{QUOTIENT}{mode}: it answers {}.", mode.queries()),
+        _ => format!("{QUOTIENT}{mode}: it answers only the properties below."),
+    });
+    // An entry may come from a file, and must stay within its comment.
+    let only = header.only.iter();
+    let only = only.map(|entry| format!("{ONLY}{}", entry.replace(char::is_control, " ")));
+    mode.into_iter().chain(only).collect()
 }
 
-/// The mode, if `comment` is a [`quotient_note`].
-pub(super) fn noted_mode(comment: &str) -> Option<Mode> {
-    comment
-        .trim()
-        .strip_prefix(QUOTIENT)?
-        .split_once(':')?
-        .0
-        .parse()
-        .ok()
+/// Takes in `line`, if it is one of the [`quotient_notes`].
+pub(super) fn read_quotient_note(line: &str, header: &mut Header) {
+    let line = line.trim();
+    let mode = || line.strip_prefix(QUOTIENT)?.split_once(':')?.0.parse().ok();
+    header.quotient = header.quotient.or_else(mode);
+    header
+        .only
+        .extend(line.strip_prefix(ONLY).map(str::to_owned));
 }

@@ -134,6 +134,7 @@ impl ModelBuilder {
             rewards: structures.into_values(),
             layout,
             quotient: None,
+            only: Vec::new(),
         }))
     }
 

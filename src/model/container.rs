@@ -161,6 +161,7 @@ impl FileKind {
             map: Arc::new(map),
             path: path.to_owned(),
             name: self.name,
+            version: 0,
             header: 0..0,
             sections: Vec::new(),
         };
@@ -178,6 +179,7 @@ impl FileKind {
             ))
             .help("use a newer imdpmin; if there is none, the file is damaged"));
         }
+        file.version = version;
         file.header = PREAMBLE..PREAMBLE + header_length as usize;
         let index = file
             .read_index()
@@ -198,6 +200,7 @@ pub(crate) struct Container {
     map: Arc<Mmap>,
     path: PathBuf,
     name: &'static str,
+    version: u32,
     header: Range<usize>,
     /// The sections not yet taken, last first.
     sections: Vec<Range<usize>>,
@@ -221,6 +224,10 @@ impl Container {
             position = end.checked_next_multiple_of(8)?;
         }
         (position == index_start * 8).then_some(sections)
+    }
+
+    pub(crate) fn version(&self) -> u32 {
+        self.version
     }
 
     pub(crate) fn header<H: DeserializeOwned>(&self) -> Result<H> {

@@ -24,11 +24,18 @@ use crate::number::Bounds;
 
 const STORE: FileKind = FileKind {
     magic: *b"IMDPSTOR",
-    version: 1,
+    version: 2,
     name: "model store",
 };
 
-/// The header of version 1. Its fields and their order are part of the format.
+/// Version 2 has one more table at its end: the only properties that the model answers. A model
+/// without them is still written as version 1, which earlier releases read.
+const PLAIN_STORE: FileKind = FileKind {
+    version: 1,
+    ..STORE
+};
+
+/// The header of versions 1 and 2. Its fields and their order are part of the format.
 #[derive(Serialize, Deserialize)]
 struct StoredHeader {
     kind: ModelKind,
@@ -159,6 +166,7 @@ impl Model {
             rewards,
             layout,
             quotient,
+            only,
         } = self.header.clone();
         let variables = layout.variables().to_vec();
         let header = StoredHeader {
@@ -169,7 +177,8 @@ impl Model {
             rewards,
             variables,
         };
-        STORE.write(path, &header, |out| {
+        let store = if only.is_empty() { PLAIN_STORE } else { STORE };
+        store.write(path, &header, |out| {
             let (tables, rows) = (self.tables(), self.rows());
             let mut stored = StoredTables::default();
             let mut batch: Vec<u32> = Vec::new();
@@ -202,7 +211,15 @@ impl Model {
             write_table(out, &stored.rewards)?;
             write_table(out, &stored.bounds)?;
             write_table(out, &stored.patterns)?;
-            write_table(out, &stored.tags)
+            write_table(out, &stored.tags)?;
+            if only.is_empty() {
+                return Ok(());
+            }
+            let mut entries = Interner::default();
+            for entry in &only {
+                entries.intern(entry.as_bytes());
+            }
+            write_table(out, &entries)
         })
     }
 
@@ -276,6 +293,7 @@ impl Model {
             rewards,
             layout: Layout::new(variables),
             quotient,
+            only: Vec::new(),
         };
         let mut model = Self {
             offsets: file.section()?,
@@ -286,6 +304,10 @@ impl Model {
             header,
             choice_count: 0,
         };
+        if file.version() > PLAIN_STORE.version {
+            let text = |row: &[u8]| str::from_utf8(row).ok().map(str::to_owned);
+            model.header.only = read_table(&mut file, text)?;
+        }
         model.choice_count = model
             .validate()
             .ok_or_else(|| file.damaged("its rows are inconsistent"))?;

@@ -42,6 +42,8 @@ pub(crate) struct Header {
     pub layout: Layout,
     /// Set for a quotient: it answers only this mode's queries, and a valuation is one member's.
     pub quotient: Option<Mode>,
+    /// Unless it is empty, the quotient answers only these properties. The checker words the entries.
+    pub only: Vec<String>,
 }
 
 impl Header {

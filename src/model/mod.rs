@@ -8,8 +8,10 @@
 mod builder;
 pub(crate) mod container;
 mod file;
+mod focus;
 mod layout;
 mod listed;
+mod merger;
 mod rewrite;
 mod size;
 mod tables;
@@ -17,10 +19,13 @@ mod writer;
 
 pub use builder::{ChoiceBuilder, ModelBuilder, StateBuilder};
 pub(crate) use container::Section;
+pub use focus::Shortcut;
+pub(crate) use focus::{Condition, Focus, Quantity, Reach, Target};
 pub use layout::Variable;
 pub(crate) use layout::{Field, Layout, VariableId};
 pub use listed::{Choice, Model};
 pub(crate) use listed::{Header, ModelKind, RawChoice, Rows};
+pub(crate) use merger::Merger;
 pub(crate) use rewrite::Selection;
 pub use size::{Count, Size};
 pub(crate) use tables::{

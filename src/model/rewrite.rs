@@ -72,6 +72,16 @@ impl Model {
         model
     }
 
+    /// The model under a `header` that has no variables, and its own labels and rewards.
+    pub(crate) fn without_variables(self, header: Header, context: &Context) -> Self {
+        debug_assert_eq!(header.layout.width(), 0);
+        Self {
+            header,
+            valuations: Buffer::new(context.memory()).into(),
+            ..self
+        }
+    }
+
     /// Each probability `p` becomes `[p (1 - margin), p (1 + margin)]`.
     pub(crate) fn widened(&self, margin: &Number) -> Self {
         let mut model = self.clone();

@@ -162,6 +162,33 @@ impl Tables {
         self.add_pattern(action, rewards, bounds)
     }
 
+    /// The pattern whose target `places[i]` takes the place of target `i` of `pattern`.
+    pub(crate) fn add_merged(&mut self, pattern: PatternId, places: &[u32]) -> PatternId {
+        let (old, count) = (self.pattern(pattern), places.iter().max());
+        let count = count.map_or(0, |&last| last as usize + 1);
+        let bounds = self.bounds(old.bounds).merged(places, count).canonical();
+        let bounds = self.add_bounds(&bounds);
+        self.add_pattern(old.action, old.rewards, bounds)
+    }
+
+    pub(crate) fn add_sum(&mut self, first: RewardsId, second: RewardsId) -> RewardsId {
+        let [mut sums, others] = [first, second].map(|id| self.stated_rewards(id));
+        sums.resize(sums.len().max(others.len()), Number::ZERO);
+        for (sum, other) in sums.iter_mut().zip(&others) {
+            *sum = &*sum + other;
+        }
+        self.add_rewards(&sums)
+    }
+
+    pub(crate) fn has_negative(&self, id: RewardsId) -> bool {
+        self.stated_rewards(id).iter().any(Number::is_negative)
+    }
+
+    /// Up to the last that is not zero.
+    fn stated_rewards(&self, id: RewardsId) -> Vec<Number> {
+        Self::decode_rewards(self.encoded_rewards(id)).unwrap_or_default()
+    }
+
     pub(crate) fn add_tag(&mut self, mut tag: Tag) -> TagId {
         tag.labels.sort_unstable();
         tag.labels.dedup();
@@ -178,7 +205,7 @@ impl Tables {
 
     /// The first `count` rewards of a vector.
     pub(crate) fn rewards(&self, id: RewardsId, count: usize) -> Vec<Number> {
-        let mut rewards = Self::decode_rewards(self.encoded_rewards(id)).unwrap_or_default();
+        let mut rewards = self.stated_rewards(id);
         rewards.resize(count, Number::ZERO);
         rewards
     }

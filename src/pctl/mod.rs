@@ -58,6 +58,7 @@ mod language;
 mod options;
 mod output;
 mod resolve;
+mod tailor;
 
 pub use answer::{Answer, Verdict};
 pub use evaluation::solution::{Inquiry, Solution};
@@ -65,8 +66,12 @@ pub use evaluation::states::ByState;
 pub use language::properties::{Properties, PropertyText};
 pub use options::{CheckOptions, Nature, Semantics};
 pub(crate) use resolve::{Resolved, Wishes};
+pub use tailor::{Tailor, Tailored};
+
+use std::collections::BTreeSet;
 
 use crate::error::Result;
+use crate::model::Shortcut;
 use crate::reduce::{ReduceOptions, Report};
 use crate::source::Source;
 use crate::system::Context;
@@ -91,8 +96,10 @@ pub struct PropertyResult {
 pub struct Checked {
     /// One for each property, in order.
     pub results: Vec<PropertyResult>,
-    /// The figures of the reduction, if there was one.
+    /// The figures of the reduction, if there was one and it has counted the model.
     pub report: Option<Report>,
+    /// Those of [`CheckOptions::shortcuts`] that were taken.
+    pub shortcuts: BTreeSet<Shortcut>,
 }
 
 /// Answers each property in the initial states of `source`.
@@ -106,12 +113,15 @@ pub fn check(
     context: &Context,
 ) -> Result<Checked> {
     let solution = Inquiry::new(source, properties, options, context)?.solve(context)?;
-    let report = solution
-        .reduction()
-        .map(|reduction| reduction.report.clone());
+    let report = solution.report();
+    let shortcuts = report.as_ref().map(|report| report.shortcuts.clone());
     Ok(Checked {
         results: solution.results,
-        report,
+        report: report.and_then(|mut report| {
+            let input = report.input.take()?;
+            Some(report.with_input(input))
+        }),
+        shortcuts: shortcuts.unwrap_or_default(),
     })
 }
 
@@ -139,6 +149,16 @@ pub fn narrow(
     options: &CheckOptions,
     context: &Context,
 ) -> Result<(Source, ReduceOptions)> {
+    let resolved = resolve_for_saving(source, properties, options, context)?;
+    Ok((resolved.source, resolved.reduction))
+}
+
+fn resolve_for_saving(
+    source: &Source,
+    properties: &Properties,
+    options: &CheckOptions,
+    context: &Context,
+) -> Result<Resolved> {
     let wishes = Wishes {
         saved: true,
         ..options.into()
@@ -153,5 +173,5 @@ pub fn narrow(
         let (label, expression) = (&added.label, &added.expression);
         context.note(&format!("the label \"{label}\" stands for {expression}"));
     }
-    Ok((resolved.source, resolved.reduction))
+    Ok(resolved)
 }

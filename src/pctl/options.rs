@@ -1,5 +1,6 @@
 //! How properties are read and how far their values are narrowed.
 
+use std::collections::BTreeSet;
 use std::str::FromStr;
 
 use strum::{Display, VariantArray, VariantNames};
@@ -8,6 +9,7 @@ use super::language::syntax::Relation;
 use crate::engine::Engine;
 use crate::error::{Error, Result};
 use crate::mode::Mode;
+use crate::model::Shortcut;
 use crate::solver::{Aim, Aims};
 
 /// Who must achieve a threshold such as `P>=0.9`. The same goes for `R`.
@@ -109,6 +111,12 @@ pub struct CheckOptions {
     pub keep_actions: bool,
     /// Whether it solves each polytope question once; true by default.
     pub shape_cache: bool,
+    /// The shortcuts that it may take where the properties allow them; none by default. With any,
+    /// there is no partition, and the model that is checked answers nothing else.
+    pub shortcuts: BTreeSet<Shortcut>,
+    /// Whether the whole model is explored and counted even so; true by default. Without that, a
+    /// fault in a part of the model that the properties do not depend on may go unseen.
+    pub count: bool,
 }
 
 impl Default for CheckOptions {
@@ -126,6 +134,8 @@ impl Default for CheckOptions {
             rewards: Vec::new(),
             keep_actions: false,
             shape_cache: true,
+            shortcuts: BTreeSet::new(),
+            count: true,
         }
     }
 }

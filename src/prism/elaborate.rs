@@ -95,6 +95,7 @@ fn elaborate(file: &File, text: &Arc<Text>, constants: &[(String, String)]) -> R
             .collect(),
         layout,
         quotient: None,
+        only: Vec::new(),
     };
     let program = Program {
         header,

@@ -6,7 +6,9 @@
 mod expr;
 mod initial;
 mod overlap;
+mod slice;
 pub(crate) mod step;
+mod stop;
 pub(crate) mod symmetry;
 mod value;
 mod warnings;

@@ -97,6 +97,7 @@ impl Input {
             engine: options.engine,
             purpose,
             symmetry: symmetry.as_ref(),
+            focus: None,
         };
         let found = job.run(&mut checkpoints, context)?;
         let (size, report) = (found.size(), SymmetryReport::of(&job, &found, options));

@@ -1,11 +1,13 @@
 //! The main job: from a [`Source`] through either engine to its quotient.
 
+mod focused;
 mod input;
 mod report;
 mod survey;
 
 use std::path::Path;
 
+pub(crate) use focused::{Focused, Licence, Remainder, reduce_focused, tailor};
 use input::Input;
 pub use report::{Report, SymmetryReport, Timings};
 pub use survey::Survey;
@@ -128,6 +130,12 @@ impl Reduction {
 /// Computes the coarsest bisimulation of `source` in the chosen mode, and its quotient.
 pub fn reduce(source: &Source, options: &ReduceOptions, context: &Context) -> Result<Reduction> {
     let selection = source.selection(options.labels.as_deref(), options.rewards.as_deref())?;
+    admit(source, options, context)?;
+    context.install(|| run(&source.select(&selection), options, context))
+}
+
+/// Refuses, or warns of, options that do not suit an input that is a quotient itself.
+fn admit(source: &Source, options: &ReduceOptions, context: &Context) -> Result<()> {
     if let Some(earlier) = source
         .header()
         .quotient
@@ -144,7 +152,7 @@ pub fn reduce(source: &Source, options: &ReduceOptions, context: &Context) -> Re
             "the input is a quotient, whose action names count only if it was made with --keep-actions too",
         );
     }
-    context.install(|| run(&source.select(&selection), options, context))
+    Ok(())
 }
 
 fn run(source: &Source, options: &ReduceOptions, context: &Context) -> Result<Reduction> {
@@ -171,6 +179,7 @@ fn run(source: &Source, options: &ReduceOptions, context: &Context) -> Result<Re
         mode: quotient.model.quotient_mode().unwrap_or(options.mode),
         engine: input.engine(),
         symmetry: input.symmetry.take(),
+        shortcuts: Default::default(),
         minimal: quotient.minimal,
         shapes: quotient.shapes,
         labels: source.header().labels.clone(),

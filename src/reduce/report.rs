@@ -1,5 +1,6 @@
 //! What a reduction says about itself. These types serialise to the keys of `--json`.
 
+use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
 use serde::{Serialize, Serializer};
@@ -7,7 +8,7 @@ use serde::{Serialize, Serializer};
 use super::ReduceOptions;
 use crate::engine::{Engine, Found, Job};
 use crate::mode::Mode;
-use crate::model::Size;
+use crate::model::{Shortcut, Size};
 use crate::number::Repairs;
 use crate::polytope::ShapeStatistics;
 use crate::program::symmetry::SymmetryGroup;
@@ -87,12 +88,12 @@ impl SymmetryReport {
     }
 }
 
-/// The figures of one reduction.
+/// The figures of one reduction. Where shortcuts may leave the input uncounted, `I` is `Option<Size>`.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
-pub struct Report {
+pub struct Report<I = Size> {
     /// The size before.
-    pub input: Size,
+    pub input: I,
     /// The size after.
     pub quotient: Size<u64>,
     /// The mode whose queries the quotient answers.
@@ -101,8 +102,11 @@ pub struct Report {
     pub engine: Engine,
     /// `None` if none was looked for: in a listed model, or by the options.
     pub symmetry: Option<SymmetryReport>,
-    /// `false` if some states were kept apart because comparing them exceeded the step budget. The
-    /// quotient is then still bisimilar to the input, but perhaps not the smallest.
+    /// Those that were taken for given properties. The quotient then answers only these.
+    #[serde(skip_serializing_if = "BTreeSet::is_empty")]
+    pub shortcuts: BTreeSet<Shortcut>,
+    /// `false` if some states were kept apart because comparing them exceeded the step budget, or
+    /// under [`Shortcut::NoRefinement`]. The quotient is then still right, but perhaps not the smallest.
     pub minimal: bool,
     /// The work of the polytope checks.
     pub shapes: ShapeStatistics,
@@ -118,7 +122,32 @@ pub struct Report {
     pub seconds: Timings,
 }
 
-impl Report {
+impl From<Report> for Report<Option<Size>> {
+    fn from(report: Report) -> Self {
+        let input = Some(report.input.clone());
+        report.with_input(input)
+    }
+}
+
+impl<I> Report<I> {
+    pub(crate) fn with_input<J>(self, input: J) -> Report<J> {
+        Report {
+            input,
+            quotient: self.quotient,
+            mode: self.mode,
+            engine: self.engine,
+            symmetry: self.symmetry,
+            shortcuts: self.shortcuts,
+            minimal: self.minimal,
+            shapes: self.shapes,
+            labels: self.labels,
+            rewards: self.rewards,
+            keep_actions: self.keep_actions,
+            repairs: self.repairs,
+            seconds: self.seconds,
+        }
+    }
+
     /// The name and duration of each phase, in order.
     pub fn phases(&self) -> impl Iterator<Item = (&str, Duration)> {
         self.seconds.phases().iter().copied()

@@ -116,6 +116,7 @@ impl Source {
             engine: options.engine,
             purpose: Purpose::Count,
             symmetry: symmetry.as_ref(),
+            focus: None,
         };
         let found = job.run(&mut Checkpoints::none(), context)?;
         let (engine, findings) = match &found {

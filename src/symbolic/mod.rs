@@ -6,6 +6,7 @@
 
 mod diagrams;
 mod encoding;
+mod qualitative;
 mod reachability;
 mod refinement;
 #[cfg(test)]
@@ -21,7 +22,7 @@ use refinement::{Start, quotient, refine, thaw};
 use crate::budget::Budget;
 use crate::checkpoint::Checkpoints;
 use crate::error::{Error, Result};
-use crate::model::{Model, Size};
+use crate::model::{Focus, Model, Reach, Size};
 use crate::partition::Diagram;
 use crate::program::Program;
 use crate::program::step::Findings;
@@ -34,6 +35,8 @@ pub(crate) struct Census {
     pub findings: Findings,
     /// The size of the diagram of the reachable states.
     pub nodes: usize,
+    /// The reach of each target of the focus, if that settles them all.
+    pub settled: Option<Vec<Reach>>,
     pub finished_at: Instant,
 }
 
@@ -62,9 +65,11 @@ pub(crate) fn out_of_memory(context: &Context) -> Error {
     )
 }
 
-/// Finds the reachable states within `steps`. Then `decide` may allow further steps for reducing.
+/// Finds the reachable states within `steps`. Then `decide` may allow further steps for reducing,
+/// which is left out if the targets of a `focus` can be settled at once.
 pub(crate) fn run(
     program: &Program,
+    focus: Option<&Focus>,
     keep_actions: bool,
     steps: Budget,
     decide: impl FnOnce(&Census) -> Option<Budget>,
@@ -91,7 +96,7 @@ pub(crate) fn run(
             }),
             None => None,
         };
-        let space = Space::explore(
+        let mut space = Space::explore(
             diagrams,
             program,
             &bits,
@@ -99,9 +104,15 @@ pub(crate) fn run(
             keep_actions,
             context,
         )?;
-        let census = space.census(diagrams)?;
+        let mut census = space.census(diagrams)?;
 
-        let Some(steps) = decide(&census) else {
+        let steps = decide(&census);
+        if let (Some(focus), None) = (focus, &saved) {
+            // SAFETY: only `space` is used from here on.
+            census.settled =
+                unsafe { qualitative::settle(diagrams, &mut space, program, focus, steps) }?;
+        }
+        let Some(steps) = steps.filter(|_| census.settled.is_none()) else {
             return Ok((census, None));
         };
         diagrams.allow(steps);

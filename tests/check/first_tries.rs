@@ -182,7 +182,7 @@ fn the_summary_fits_80_columns_with_a_31_digit_count() {
     let folder = scratch(&["data/wsn_100.prism"]);
     let output = imdpmin(
         folder.path(),
-        "check wsn_100.prism --prop 'Pmax=? [ X true ]'",
+        "check wsn_100.prism --prop 'Pmax=? [ X true ]' --partition p.imp",
     );
     assert!(
         output

@@ -6,9 +6,11 @@ mod language;
 mod oracle;
 mod policies;
 mod random;
+mod shortcuts;
 mod stored;
 #[path = "../strategies/mod.rs"]
 mod strategies;
+mod tailored;
 mod values;
 
 use std::path::{Path, PathBuf};

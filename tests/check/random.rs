@@ -82,7 +82,7 @@ fn a_threshold_at_the_value_itself_is_decided_under_each_semantics() {
     });
 }
 
-fn agree(a: &Answer, b: &Answer) -> bool {
+pub fn agree(a: &Answer, b: &Answer) -> bool {
     match (a.verdict, b.verdict, a.bounds.zip(b.bounds)) {
         (Verdict::Number(_), Verdict::Number(_), Some((a, b))) => a.0 <= b.1 && b.0 <= a.1,
         (Verdict::Truth(a), Verdict::Truth(b), _) => a == b,

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use imdpmin::pctl::{CheckOptions, Inquiry, Properties, PropertyText, Semantics, Solution};
 use imdpmin::process::all_or_none;
-use imdpmin::{Context, Error, Partition, Result, check_outputs};
+use imdpmin::{Context, Error, Partition, Result, Shortcut, check_outputs};
 
 use super::options::{ModelArgs, NatureArgs, ReductionArgs, ResourceArgs, one_of};
 use super::setup::Setup;
@@ -140,6 +140,10 @@ impl Args {
         options.precision = self.precision;
         options.max_sweeps = self.max_sweeps;
         options.reduce = !self.no_reduce;
+        options.count &= self.json;
+        if self.partition.is_none() {
+            options.shortcuts = Shortcut::all();
+        }
         options.validate().map(|()| options)
     }
 

@@ -22,7 +22,7 @@ pub(super) fn json(solution: &Solution) -> String {
     #[derive(Serialize)]
     #[serde(untagged)]
     enum Figures<'a> {
-        Reduced(&'a Report),
+        Reduced(Box<Report<Option<Size>>>),
         Unreduced {
             input: Size,
             quotient: (),
@@ -72,8 +72,8 @@ pub(super) fn json(solution: &Solution) -> String {
         name: result.name.as_deref(),
         outcome: outcome(result),
     });
-    let figures = match solution.reduction() {
-        Some(reduction) => Some(Figures::Reduced(&reduction.report)),
+    let figures = match solution.report() {
+        Some(report) => Some(Figures::Reduced(Box::new(report))),
         None => solution
             .model()
             .zip(solution.timings())
@@ -109,30 +109,31 @@ fn outcome(answer: &Answer) -> String {
     }
 }
 
+fn reduction_fields(report: &Report<Option<Size>>) -> Vec<(&'static str, String)> {
+    let (blocks, mode, engine) = (grouped(&report.quotient.states), report.mode, report.engine);
+    let unit = if blocks == "1" { "block" } else { "blocks" };
+    let checked = match &report.input {
+        Some(input) => format!("{blocks} {unit} of {} states", grouped(&input.states)),
+        None => format!("{blocks} {unit}; the states were not counted"),
+    };
+    let mut fields = vec![
+        ("checked", checked),
+        ("reduced", format!("in {mode} mode, by the {engine} engine")),
+    ];
+    fields.extend(console::shortcuts(&report.shortcuts));
+    fields.extend(console::symmetry(report.symmetry.as_ref()));
+    fields
+}
+
 /// What was checked, and at what cost.
 fn figures(solution: &Solution) -> Option<String> {
-    let mut fields = match solution.reduction() {
+    let mut fields = match solution.report() {
+        Some(report) => reduction_fields(&report),
         None => {
             let states = grouped(&solution.model()?.state_count());
             vec![("checked", format!("{states} states, not reduced"))]
         }
-        Some(reduction) => {
-            let report = &reduction.report;
-            let (blocks, states) = (
-                grouped(&report.quotient.states),
-                grouped(&report.input.states),
-            );
-            let (mode, engine) = (report.mode, report.engine);
-            vec![
-                ("checked", format!("{blocks} blocks of {states} states")),
-                ("reduced", format!("in {mode} mode, by the {engine} engine")),
-            ]
-        }
     };
-    let symmetry = solution
-        .reduction()
-        .and_then(|it| it.report.symmetry.as_ref());
-    fields.extend(console::symmetry(symmetry));
     fields.push(("time", console::cost(solution.timings()?)));
     Some(format!("\n{}", layout::fields(10, &fields)))
 }

@@ -99,6 +99,8 @@ pub struct ModelArrays<'a, N: ArrayNumber = f64> {
     pub chain: bool,
     /// The mode in which the model was reduced, if it is a quotient.
     pub quotient_mode: Option<Mode>,
+    /// For a quotient that was made for given properties alone, its record of them. Else empty.
+    pub only_properties: Vec<String>,
     /// The initial states. If there are none, state 0 is initial.
     pub initial_states: Cow<'a, [u32]>,
     /// The name of each label, and the states in which it holds.
@@ -129,6 +131,7 @@ impl<'a, N: ArrayNumber> ModelArrays<'a, N> {
             upper: None,
             chain: false,
             quotient_mode: None,
+            only_properties: Vec::new(),
             initial_states: Cow::default(),
             labels: Vec::new(),
             rewards: Vec::new(),

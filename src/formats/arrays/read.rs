@@ -44,6 +44,7 @@ impl<N: ArrayNumber> ModelArrays<'_, N> {
             rewards: self.rewards.iter().map(|it| it.name.clone()).collect(),
             layout: Layout::checked(variables.collect())?,
             quotient: self.quotient_mode,
+            only: self.only_properties.clone(),
         })
     }
 }

@@ -19,6 +19,7 @@ impl Model {
         let mut arrays = self.transition_arrays(context)?;
         arrays.chain = self.header().kind == ModelKind::Dtmc;
         arrays.quotient_mode = self.quotient_mode();
+        arrays.only_properties = self.header().only.clone();
         arrays.initial_states = self.initial_states().map(|state| state.0).collect();
         arrays.labels = self.label_arrays();
         arrays.rewards = self.reward_arrays();

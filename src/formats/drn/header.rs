@@ -4,7 +4,7 @@ use super::LABELS_NOTE;
 use crate::error::Result;
 use crate::formats::assembler::Declared;
 use crate::formats::io::{Cursor, Input, Lines, decode};
-use crate::formats::names::noted_mode;
+use crate::formats::names::read_quotient_note;
 use crate::formats::numbers::NumberReader;
 use crate::model::{Header, ModelKind};
 
@@ -89,7 +89,7 @@ impl Preamble {
 
     fn comment(&mut self, mut line: Cursor<'_>) -> Result<()> {
         line.eat("//");
-        self.header.quotient = self.header.quotient.or(noted_mode(&decode(line.rest())));
+        read_quotient_note(&decode(line.rest()), &mut self.header);
         if line.eat(LABELS_NOTE) {
             while !line.is_done() {
                 self.header.labels.push(line.name()?);

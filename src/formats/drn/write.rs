@@ -6,7 +6,7 @@ use num_integer::Integer;
 
 use super::{LABELS_NOTE, NO_ACTION};
 use crate::formats::io::{Sink, push_integer, tar, write_states};
-use crate::formats::names::{Alphabet, quotient_note, used_actions};
+use crate::formats::names::{Alphabet, quotient_notes, used_actions};
 use crate::formats::row_cache::{Pieces, RowCache};
 use crate::formats::valuations::push_value;
 use crate::model::{Model, ModelKind, Pattern, RewardsId};
@@ -113,8 +113,8 @@ fn write_preamble(
 ) -> io::Result<()> {
     let header = model.header();
     writeln!(out, "// Written by imdpmin")?;
-    if let Some(mode) = header.quotient {
-        writeln!(out, "// {}", quotient_note(mode))?;
+    for note in quotient_notes(header) {
+        writeln!(out, "// {note}")?;
     }
     if !labels.is_empty() {
         writeln!(out, "// {LABELS_NOTE} {}", labels.join(" "))?;

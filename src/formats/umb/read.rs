@@ -9,7 +9,7 @@ use super::{CHOICE_BRANCHES, INDEX, PROBABILITIES, STATE_CHOICES, TARGETS, valua
 use crate::error::Result;
 use crate::formats::assembler::{Assembler, Branch};
 use crate::formats::io::Input;
-use crate::formats::names::noted_mode;
+use crate::formats::names::read_quotient_note;
 use crate::id::StateId;
 use crate::model::{ActionId, Header, Model, ModelKind, StoreWriter};
 use crate::number::{Leniency, Repairs};
@@ -84,12 +84,12 @@ pub(crate) fn read(
         intervals: encoding.interval,
         labels: labels.names,
         rewards: reader.rewards.names,
-        quotient: index
-            .model_data
-            .as_ref()
-            .and_then(|data| noted_mode(data.comment.as_ref()?)),
         ..Header::default()
     };
+    let comments = index.model_data.iter().flat_map(|data| &data.comment);
+    for line in comments.flat_map(|comment| comment.lines()) {
+        read_quotient_note(line, &mut header);
+    }
     let mut ignored = unread_parts(&index);
     ignored.extend(
         reader

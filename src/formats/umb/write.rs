@@ -11,7 +11,7 @@ use super::{
     annotation_file,
 };
 use crate::formats::io::{Sink, tar, write_states};
-use crate::formats::names::{quotient_note, used_actions};
+use crate::formats::names::{quotient_notes, used_actions};
 use crate::formats::numbers::Rounder;
 use crate::formats::rewards::has_choice_rewards;
 use crate::formats::row_cache::RowCache;
@@ -137,8 +137,8 @@ fn index(
     Index {
         format_version: 1,
         format_revision: 0,
-        model_data: header.quotient.map(|mode| ModelData {
-            comment: Some(quotient_note(mode)),
+        model_data: header.quotient.map(|_| ModelData {
+            comment: Some(quotient_notes(header).join("\n")),
         }),
         file_data: [("tool", "imdpmin")].into(),
         transition_system: System {

@@ -3,5 +3,6 @@
 mod carry;
 mod estimate;
 mod evaluate;
+mod settled;
 pub(super) mod solution;
 pub(super) mod states;

@@ -3,11 +3,12 @@
 use std::fmt;
 
 use super::evaluate::{Detail, Evaluator};
+use super::settled;
 use crate::error::{Error, Result};
-use crate::model::Model;
+use crate::model::{Model, Reach, Size};
 use crate::pctl::resolve::Resolved;
 use crate::pctl::{CheckOptions, Properties, PropertyResult};
-use crate::reduce::{Reduction, Timings, reduce};
+use crate::reduce::{Focused, Reduction, Remainder, Report, Timings, reduce, reduce_focused};
 use crate::source::Source;
 use crate::system::Context;
 
@@ -21,6 +22,7 @@ pub struct Inquiry {
 pub(super) enum Subject {
     Original(Box<Model>, Timings),
     Quotient(Box<Reduction>),
+    Focused(Box<Focused>),
 }
 
 /// The answers to an [`Inquiry`], with the model on which they were found.
@@ -71,8 +73,10 @@ impl Inquiry {
         self.run(false, context)
     }
 
-    /// Also answers the first property in all other states, for [`Solution::by_state`].
-    pub fn solve_everywhere(self, context: &Context) -> Result<Solution> {
+    /// Also answers the first property in all other states, for [`Solution::by_state`]. No shortcut
+    /// is taken, since none keeps all states.
+    pub fn solve_everywhere(mut self, context: &Context) -> Result<Solution> {
+        self.options.shortcuts.clear();
         self.run(true, context)
     }
 
@@ -82,8 +86,8 @@ impl Inquiry {
         if detailed && let Some(Subject::Quotient(reduction)) = &mut subject {
             reduction.list_input(context)?;
         }
-        let model = subject.as_ref().map(Subject::model);
-        let (results, detail) = context.install(|| self.answer_all(model, detailed, context))?;
+        let (results, detail) =
+            context.install(|| self.answer_all(subject.as_ref(), detailed, context))?;
 
         let mut solution = Solution {
             results,
@@ -115,8 +119,13 @@ impl Inquiry {
     }
 
     fn build(&self, context: &Context) -> Result<Subject> {
-        let source = &self.resolved.source;
-        if self.options.reduce {
+        let (source, options) = (&self.resolved.source, &self.options);
+        if options.reduce && !options.shortcuts.is_empty() {
+            let licence = self.resolved.licence(&options.shortcuts, options.count);
+            let focused = reduce_focused(source, &self.resolved.reduction, &licence, context)?;
+            return Ok(Subject::Focused(Box::new(focused)));
+        }
+        if options.reduce {
             let reduction = reduce(source, &self.resolved.reduction, context)?;
             return Ok(Subject::Quotient(Box::new(reduction)));
         }
@@ -129,10 +138,12 @@ impl Inquiry {
 
     fn answer_all(
         &self,
-        model: Option<&Model>,
+        subject: Option<&Subject>,
         detailed: bool,
         context: &Context,
     ) -> Result<(Vec<PropertyResult>, Option<Detail>)> {
+        let mut reaches = subject.into_iter().flat_map(Subject::settled);
+        let model = subject.and_then(Subject::model);
         let mut evaluator =
             model.map(|model| Evaluator::new(model, &self.resolved, &self.options, context));
         let (mut results, mut detail) = (Vec::new(), None);
@@ -140,6 +151,11 @@ impl Inquiry {
             context.progress("checking", index, "properties");
             let question = entry.question.as_ref().map_err(Error::clone);
             let answer = question.and_then(|question| {
+                if let Some(&reach) = reaches.next() {
+                    let bare = self.resolved.bare(question);
+                    let bare = bare.expect("only bare properties are settled without a model");
+                    return Ok(settled::answer(bare, reach));
+                }
                 let evaluator = evaluator
                     .as_mut()
                     .expect("a model is built if any property is valid");
@@ -162,25 +178,49 @@ impl Inquiry {
 }
 
 impl Subject {
-    pub(super) fn model(&self) -> &Model {
+    pub(super) fn model(&self) -> Option<&Model> {
         match self {
-            Self::Original(model, _) => model,
-            Self::Quotient(reduction) => &reduction.quotient,
+            Self::Original(model, _) => Some(model),
+            Self::Quotient(reduction) => Some(&reduction.quotient),
+            Self::Focused(focused) => match &focused.remainder {
+                Remainder::Model(model) => Some(model),
+                Remainder::Settled(_) => None,
+            },
         }
+    }
+
+    /// If there is no model, one for each property that was not refused.
+    fn settled(&self) -> &[Reach] {
+        if let Self::Focused(focused) = self
+            && let Remainder::Settled(reaches) = &focused.remainder
+        {
+            return reaches;
+        }
+        &[]
     }
 }
 
 impl Solution {
-    /// The model that was checked, as a rule the quotient. `None` if every property was refused.
+    /// The model that was checked, as a rule the quotient. `None` if every property was refused, or
+    /// settled by a shortcut.
     pub fn model(&self) -> Option<&Model> {
-        self.subject.as_ref().map(Subject::model)
+        self.subject.as_ref()?.model()
     }
 
-    /// The quotient with its partition and report, if the model was reduced.
+    /// The quotient with its partition and report, if the model was reduced without shortcuts.
     pub fn reduction(&self) -> Option<&Reduction> {
         match self.subject.as_ref()? {
-            Subject::Original(..) => None,
+            Subject::Original(..) | Subject::Focused(_) => None,
             Subject::Quotient(reduction) => Some(reduction),
+        }
+    }
+
+    /// The figures of the reduction, with or without shortcuts.
+    pub fn report(&self) -> Option<Report<Option<Size>>> {
+        match self.subject.as_ref()? {
+            Subject::Original(..) => None,
+            Subject::Quotient(reduction) => Some(reduction.report.clone().into()),
+            Subject::Focused(focused) => Some(focused.report.clone()),
         }
     }
 
@@ -189,6 +229,7 @@ impl Solution {
         Some(match self.subject.as_ref()? {
             Subject::Original(_, seconds) => seconds,
             Subject::Quotient(reduction) => &reduction.report.seconds,
+            Subject::Focused(focused) => &focused.report.seconds,
         })
     }
 
@@ -197,6 +238,7 @@ impl Solution {
         Some(match self.subject.as_mut()? {
             Subject::Original(_, seconds) => seconds,
             Subject::Quotient(reduction) => &mut reduction.report.seconds,
+            Subject::Focused(focused) => &mut focused.report.seconds,
         })
     }
 }

@@ -27,6 +27,7 @@ impl Solution {
         let subject = self.subject.as_ref()?;
         let listed = match subject {
             Subject::Original(model, _) => Some((&**model, None)),
+            Subject::Focused(_) => return None,
             Subject::Quotient(reduction) => {
                 let blocks = reduction.partition.blocks();
                 reduction.listed.as_ref().zip(blocks.map(Some))
@@ -35,7 +36,7 @@ impl Solution {
         Some(ByState {
             inquiry: &self.inquiry,
             detail: self.detail.as_ref()?,
-            checked: subject.model(),
+            checked: subject.model()?,
             listed,
         })
     }

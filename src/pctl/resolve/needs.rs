@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::compile::{Atom, Compiler};
 use super::formula::{Formula, Measure, Question};
 use super::names::Names;
+use super::record;
 use crate::error::{Error, ErrorKind, Result};
 use crate::mode::Mode;
 use crate::model::{ModelKind, Selection};
@@ -55,6 +56,8 @@ pub(crate) struct Entry {
     pub read_as: Option<String>,
     pub name: Option<String>,
     pub question: Result<Question>,
+    /// What a quotient that will be saved may record it by.
+    key: Option<String>,
 }
 
 impl Entry {
@@ -134,7 +137,14 @@ impl Resolved {
         let mut entries = Vec::new();
         for (sheet, item) in properties.asked() {
             let body = item.body.as_ref().map_err(Error::clone);
-            let question = body.and_then(|body| compiler.question(body, sheet));
+            let question = body.and_then(|body| {
+                let question = compiler.question(body, sheet)?;
+                let site = Site::new(&sheet.text, item.span);
+                record::require_recorded(&question, &compiler.formulas, header, &site)?;
+                Ok(question)
+            });
+            let key = question.as_ref().ok().filter(|_| wishes.saved);
+            let key = key.map(|question| record::key(question, &compiler.formulas, header));
             let read_as = compiler
                 .spelled_out(item.span, sheet)
                 .filter(|_| question.is_ok());
@@ -143,6 +153,7 @@ impl Resolved {
                 read_as: read_as.as_deref().map(one_line),
                 name: item.name.map(|name| sheet.text.slice(name).to_owned()),
                 question,
+                key,
             });
         }
         compiler
@@ -240,6 +251,12 @@ impl Resolved {
             .retain(|&other| Some(other) != header.label(&label));
         self.source = self.source.select(&kept);
         Ok(())
+    }
+
+    /// The entries by which a quotient says that it answers just these properties.
+    pub(crate) fn record(&self) -> Vec<String> {
+        let entry = |entry: &Entry| Some(format!("{} {}", entry.key.as_ref()?, entry.text));
+        self.entries.iter().filter_map(entry).collect()
     }
 
     /// The error of each property that was refused.

@@ -122,7 +122,34 @@ impl<'a> Expander<'a> {
         evaluated.map_err(|(position, fault)| {
             program.fault_error(plan.index.sites[position], fault, state)
         })?;
+        self.expand_evaluated::<W>(state, initial, out)
+    }
 
+    /// Whether `state` has one choice, of one branch.
+    #[inline]
+    pub(super) fn is_forced(&mut self, state: &[u64]) -> bool {
+        self.most_successors(state) == 1
+    }
+
+    /// Appends the `state` that [`Self::is_forced`] was last asked about.
+    #[inline]
+    pub(super) fn expand_forced<const W: usize>(
+        &mut self,
+        state: &[u64],
+        out: &mut Expansion,
+    ) -> Result<()> {
+        self.expand_evaluated::<W>(state, false, out)
+    }
+
+    /// `holding` must be that of `state`.
+    #[inline]
+    fn expand_evaluated<const W: usize>(
+        &mut self,
+        state: &[u64],
+        initial: bool,
+        out: &mut Expansion,
+    ) -> Result<()> {
+        let (plan, state) = (self.plan, sized::<W>(state));
         if let Some(orbits) = &mut self.orbits {
             orbits.begin(state);
             self.holding

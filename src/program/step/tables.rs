@@ -1,12 +1,14 @@
 //! The exact arithmetic of exploration, done once for each distinct combination of commands.
 
+use std::collections::BTreeSet;
+
 use num_integer::Integer;
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
 use crate::id::id_type;
 use crate::intern::{Map, Pool};
-use crate::model::{ActionId, PatternId, RewardsId, Size, Tables};
+use crate::model::{ActionId, PatternId, RewardsId, Shortcut, Size, Tables};
 use crate::number::{Bounds, Entry, Int, Interval, Number, Repairs};
 use crate::program::symmetry::Symmetry;
 use crate::program::{CommandId, Program, Value};
@@ -37,6 +39,8 @@ pub(crate) struct Findings {
     pub repairs: Repairs,
     /// The size of the whole model, if only one state of each orbit was listed.
     pub whole: Option<Size>,
+    /// Those that have left a part of the model out. Unless it is empty, no count is that of the whole.
+    pub shortcuts: BTreeSet<Shortcut>,
 }
 
 pub(super) struct SharedTables {

@@ -9,7 +9,7 @@ use super::initial::initial_states;
 use super::saturation::reach;
 use crate::error::Error;
 use crate::intern::Pool;
-use crate::model::{Count, ModelKind, Size};
+use crate::model::{Count, LabelId, ModelKind, Size};
 use crate::number::Int;
 use crate::program::step::{Expander, Expansion, Findings, StepPlan};
 use crate::program::{Program, Synchronisation};
@@ -118,8 +118,23 @@ impl<'a> Space<'a> {
             size,
             findings: self.findings.clone(),
             nodes,
+            settled: None,
             finished_at: Instant::now(),
         })
+    }
+
+    /// Where a label holds, reachable or not.
+    pub(crate) fn label(&self, id: LabelId) -> Dd {
+        self.observations[1 + id.index()]
+    }
+
+    /// All its diagrams.
+    pub(crate) fn roots(&self) -> impl Iterator<Item = Dd> {
+        let slots = self.slots.iter();
+        slots
+            .flat_map(|slot| [slot.enabled, slot.relation, slot.group])
+            .chain([self.initial, self.reachable])
+            .chain(self.observations.iter().copied())
     }
 
     /// The reachable states by labels and rewards, and the number of blocks, which count from 1.

@@ -1,0 +1,41 @@
+//! The answer to a property whose target was settled before any model was listed.
+
+use std::cmp::Ordering;
+
+use crate::model::Reach;
+use crate::number::Number;
+use crate::pctl::Answer;
+use crate::pctl::language::syntax::Relation;
+use crate::pctl::resolve::Bare;
+use crate::pctl::resolve::formula::Kind;
+
+/// `reach` must settle the property's target, in every initial state.
+pub(super) fn answer(Bare { measure, threshold }: Bare<'_>, reach: Reach) -> Answer {
+    let bounds = match (&measure.kind, reach) {
+        (Kind::Total { .. }, _) => (f64::INFINITY, f64::INFINITY),
+        (_, Reach::Sometimes) => (0.0, 1.0),
+        (kind, _) => {
+            let negated = matches!(kind, Kind::Until { negated: true, .. });
+            let value = f64::from((reach == Reach::AlmostSurely) != negated);
+            (value, value)
+        }
+    };
+    let Some((relation, threshold)) = threshold else {
+        return Answer::number(bounds, 0.0);
+    };
+
+    let order = match bounds {
+        (0.0, 0.0) => Number::ZERO.cmp(threshold),
+        (1.0, 1.0) => Number::ONE.cmp(threshold),
+        // A probability strictly between 0 and 1 settles only those two thresholds.
+        (0.0, 1.0) if !threshold.is_zero() => Ordering::Less,
+        _ => Ordering::Greater,
+    };
+    let holds = match relation {
+        Relation::Less => order.is_lt(),
+        Relation::AtMost => order.is_le(),
+        Relation::AtLeast => order.is_ge(),
+        Relation::Greater => order.is_gt(),
+    };
+    Answer::truth(Some(holds), Some(bounds))
+}

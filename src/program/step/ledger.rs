@@ -1,0 +1,100 @@
+//! What the shortcuts need to know of tags and patterns, asked of the shared tables only once.
+
+use super::plan::StepPlan;
+use crate::intern::{Map, Pool};
+use crate::model::{Focus, PatternId, RewardsId, TagId};
+use crate::system::workers::lock;
+
+/// A set of targets: those that a state decides. Only equal within one thread.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Class(pub u32);
+
+/// What a state's tag means for the targets.
+#[derive(Clone, Copy)]
+pub(super) struct Standing {
+    pub class: Class,
+    pub stops: bool,
+}
+
+/// One thread's copies of what the shared tables have answered.
+pub(super) struct Ledger<'a> {
+    plan: &'a StepPlan<'a>,
+    focus: &'a Focus,
+    classes: Pool<Vec<bool>>,
+    /// By tag.
+    standings: Vec<Option<Standing>>,
+    steps: Map<(TagId, PatternId), Option<RewardsId>>,
+    sums: Map<[RewardsId; 2], RewardsId>,
+    patterns: Map<(PatternId, RewardsId), PatternId>,
+}
+
+impl<'a> Ledger<'a> {
+    pub(super) fn new(plan: &'a StepPlan<'a>, focus: &'a Focus) -> Self {
+        Self {
+            plan,
+            focus,
+            classes: Pool::default(),
+            standings: Vec::new(),
+            steps: Map::default(),
+            sums: Map::default(),
+            patterns: Map::default(),
+        }
+    }
+
+    #[inline]
+    pub(super) fn standing(&mut self, tag: TagId) -> Standing {
+        match self.standings.get(tag.index()) {
+            Some(&Some(known)) => known,
+            _ => self.add_standing(tag),
+        }
+    }
+
+    #[cold]
+    fn add_standing(&mut self, tag: TagId) -> Standing {
+        let labels = lock(&self.plan.shared).tables.tag(tag).labels.clone();
+        let targets = self.focus.targets.iter();
+        let decided = targets.map(|target| target.is_decided(&labels)).collect();
+        let standing = Standing {
+            class: Class(self.classes.intern(decided)),
+            stops: self.focus.stops_at(&labels),
+        };
+        let count = self.standings.len().max(tag.index() + 1);
+        self.standings.resize(count, None);
+        *self.standings[tag.index()].insert(standing)
+    }
+
+    /// The rewards of a state and its choice together. `None` if one is negative: a sum would hide
+    /// that from the checker, which refuses it.
+    #[inline]
+    pub(super) fn step_rewards(&mut self, tag: TagId, pattern: PatternId) -> Option<RewardsId> {
+        if self.plan.program.rewards.is_empty() {
+            return Some(RewardsId::ZERO);
+        }
+        *self.steps.entry((tag, pattern)).or_insert_with(|| {
+            let tables = &mut lock(&self.plan.shared).tables;
+            let sum = tables.add_sum(tables.tag(tag).rewards, tables.pattern(pattern).rewards);
+            (!tables.has_negative(sum)).then_some(sum)
+        })
+    }
+
+    #[inline]
+    pub(super) fn sum(&mut self, first: RewardsId, second: RewardsId) -> RewardsId {
+        match (first, second) {
+            (RewardsId::ZERO, other) | (other, RewardsId::ZERO) => other,
+            _ => *self
+                .sums
+                .entry([first, second])
+                .or_insert_with(|| lock(&self.plan.shared).tables.add_sum(first, second)),
+        }
+    }
+
+    /// The same choice, earning `more` as well.
+    pub(super) fn with_more(&mut self, pattern: PatternId, more: RewardsId) -> PatternId {
+        *self.patterns.entry((pattern, more)).or_insert_with(|| {
+            let tables = &mut lock(&self.plan.shared).tables;
+            let old = tables.pattern(pattern);
+            let rewards = tables.add_sum(old.rewards, more);
+            tables.add_pattern(old.action, rewards, old.bounds)
+        })
+    }
+}

@@ -1,0 +1,72 @@
+//! The values 0, 1 and infinity, found on diagrams before any state is listed or merged.
+//!
+//! It is the solver's graph analysis, on sets: `steps` says what one choice can do, and `game` what
+//! the players can force.
+
+mod game;
+mod steps;
+
+use game::Game;
+use steps::Steps;
+
+use super::diagrams::{Diagrams, Run, Stop};
+use super::reachability::Space;
+use crate::budget::Budget;
+use crate::model::{Focus, Quantity, Reach, Shortcut};
+use crate::program::Program;
+
+/// The analysis may always take so many steps.
+const LEAST_STEPS: u64 = 250_000;
+/// It gets this share of the steps that it could save.
+const SHARE: u64 = 4;
+
+/// The reach of each target in all initial states, if that settles them all. `refining` is what the
+/// job would go on to spend on diagrams otherwise.
+///
+/// # Safety
+/// Nodes are collected, so no diagram may be used afterwards unless `space` or a root holds it.
+pub(super) unsafe fn settle(
+    diagrams: &mut Diagrams<'_>,
+    space: &mut Space<'_>,
+    program: &Program,
+    focus: &Focus,
+    refining: Option<Budget>,
+) -> Run<Option<Vec<Reach>>> {
+    if !focus.allows(Shortcut::SettledOnDiagrams) {
+        return Ok(None);
+    }
+    // Few rewards that are asked for are infinite, so that is worth only a look.
+    let mut quantities = focus.targets.iter().map(|target| target.quantity);
+    let steps = match quantities.any(|quantity| matches!(quantity, Quantity::Reward(_))) {
+        true => diagrams.steps() / SHARE,
+        false => (refining.map_or(0, |budget| budget.0) / SHARE).max(diagrams.steps()),
+    };
+    diagrams.allow(Budget(steps.max(LEAST_STEPS)));
+
+    let held = diagrams.roots.len();
+    diagrams.roots.extend(space.roots());
+    let outcome = reaches(diagrams, space, program, focus);
+    diagrams.roots.truncate(held);
+    match outcome {
+        Err(Stop::BudgetSpent) => Ok(None),
+        other => other,
+    }
+}
+
+fn reaches(
+    diagrams: &mut Diagrams<'_>,
+    space: &mut Space<'_>,
+    program: &Program,
+    focus: &Focus,
+) -> Run<Option<Vec<Reach>>> {
+    let steps = Steps::new(diagrams, space, program)?;
+    let mut game = Game { diagrams, steps };
+    let mut reaches = Vec::new();
+    for target in &focus.targets {
+        match game.reach(target)? {
+            Some(reach) if target.is_settled_by(reach) => reaches.push(reach),
+            _ => return Ok(None),
+        }
+    }
+    Ok(Some(reaches))
+}
