@@ -126,10 +126,16 @@ pub(crate) struct Rows<'a> {
 }
 
 impl<'a> Rows<'a> {
+    /// The run of words that holds the choices of `state`.
+    #[inline]
+    pub(crate) fn words_of(self, state: StateId) -> &'a [u32] {
+        let (start, end) = (self.offsets[state.index()], self.offsets[state.index() + 1]);
+        &self.words[start as usize..end as usize]
+    }
+
     #[inline]
     pub(crate) fn choices(self, state: StateId) -> impl Iterator<Item = RawChoice<'a>> + Clone {
-        let (start, end) = (self.offsets[state.index()], self.offsets[state.index() + 1]);
-        let mut words = &self.words[start as usize..end as usize];
+        let mut words = self.words_of(state);
         std::iter::from_fn(move || {
             let (&id, rest) = words.split_first()?;
             let pattern = &self.patterns[id as usize];

@@ -210,7 +210,7 @@ impl Tables {
         rewards
     }
 
-    pub(super) fn encoded_rewards(&self, id: RewardsId) -> &[u64] {
+    pub(crate) fn encoded_rewards(&self, id: RewardsId) -> &[u64] {
         self.rewards.get(id.0)
     }
 

@@ -22,6 +22,19 @@ impl Entry {
         lo: Int::ZERO,
         hi: Int::ZERO,
     };
+
+    /// Shrinks it within a row whose lower bounds sum to `free` below the unit, and whose upper
+    /// bounds sum to `spare` above it.
+    #[inline]
+    pub(crate) fn tighten(&mut self, free: &Int, spare: &Int) {
+        let (least, most) = (&self.hi - spare, &self.lo + free);
+        if least > self.lo {
+            self.lo = least;
+        }
+        if most < self.hi {
+            self.hi = most;
+        }
+    }
 }
 
 /// One interval per successor; the numerator `unit` stands for probability 1.
@@ -142,13 +155,7 @@ impl Bounds {
         let free = &self.unit - &self.lower_sum();
         let spare = &self.upper_sum() - &self.unit;
         for entry in &mut self.entries {
-            let (least, most) = (&entry.hi - &spare, &entry.lo + &free);
-            if least > entry.lo {
-                entry.lo = least;
-            }
-            if most < entry.hi {
-                entry.hi = most;
-            }
+            entry.tighten(&free, &spare);
         }
     }
 
@@ -237,6 +244,25 @@ impl Bounds {
         let width = usize::try_from(width).ok()?;
         let numbers = limbs.len().checked_div(width)?;
         (numbers % 2 == 1 && numbers * width == limbs.len()).then_some(numbers / 2)
+    }
+
+    /// Whether some lower bound of an encoded row is 0.
+    pub(crate) fn encoded_can_avoid(words: &[u64]) -> bool {
+        let width = words[0] as usize;
+        let mut entries = words[1 + width..].chunks_exact(2 * width);
+        entries.any(|ends| ends[..width].iter().all(|&limb| limb == 0))
+    }
+
+    /// The sum of some entries of an encoded row, and its unit.
+    pub(crate) fn encoded_sum(words: &[u64], indices: impl Iterator<Item = usize>) -> (Entry, Int) {
+        let width = words[0] as usize;
+        let number = |index: usize| Int::from_limbs(&words[1 + index * width..][..width]);
+        let mut sum = Entry::ZERO;
+        for index in indices {
+            sum.lo += &number(1 + 2 * index);
+            sum.hi += &number(2 + 2 * index);
+        }
+        (sum, number(0))
     }
 
     /// The words must have an [`Self::encoded_len`].

@@ -130,6 +130,16 @@ impl From<BigInt> for Int {
     }
 }
 
+impl From<i128> for Int {
+    #[inline]
+    fn from(value: i128) -> Self {
+        match value {
+            i128::MIN => BigInt::from(value).into(),
+            _ => Small(value),
+        }
+    }
+}
+
 macro_rules! from_machine_integer {
     ($($machine:ty),*) => {$(
         impl From<$machine> for Int {

@@ -1,11 +1,13 @@
 //! Exact numbers, intervals, and rows of intervals over a common denominator.
 
 mod bounds;
+mod encoded;
 mod int;
 mod rational;
 mod repair;
 
 pub(crate) use bounds::{Bounds, Entry, Gap};
+pub(crate) use encoded::{Merger, Rounded, in_words};
 pub(crate) use int::Int;
 pub use rational::{Interval, Number};
 pub(crate) use repair::Leniency;

@@ -30,14 +30,12 @@ pub(crate) struct LiftedRow<'a> {
 
 pub(crate) struct Forms {
     encoded: Interner<u64>,
-    words: Vec<u64>,
 }
 
 impl Default for Forms {
     fn default() -> Self {
         let mut forms = Self {
             encoded: Interner::default(),
-            words: Vec::new(),
         };
         forms.add(&Bounds::certain());
         forms
@@ -47,14 +45,23 @@ impl Default for Forms {
 impl Forms {
     /// The bounds must be canonical.
     pub(crate) fn add(&mut self, bounds: &Bounds) -> FormId {
-        self.words.clear();
-        bounds.encode(&mut self.words);
-        let avoidable = bounds.entries.iter().any(|entry| !entry.lo.is_positive());
-        FormId(self.encoded.intern(&self.words) << 1 | u32::from(avoidable))
+        let mut words = Vec::new();
+        bounds.encode(&mut words);
+        self.add_encoded(&words)
+    }
+
+    /// The words must encode canonical bounds.
+    pub(crate) fn add_encoded(&mut self, words: &[u64]) -> FormId {
+        let avoidable = Bounds::encoded_can_avoid(words);
+        FormId(self.encoded.intern(words) << 1 | u32::from(avoidable))
     }
 
     pub(crate) fn get(&self, form: FormId) -> Bounds {
-        Bounds::decode(self.encoded.get(form.0 >> 1))
+        Bounds::decode(self.encoded(form))
+    }
+
+    pub(crate) fn encoded(&self, form: FormId) -> &[u64] {
+        self.encoded.get(form.0 >> 1)
     }
 
     pub(crate) fn bytes(&self) -> usize {

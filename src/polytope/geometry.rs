@@ -4,17 +4,14 @@
 //! and for each such row its form and where its blocks lie among the asked row's. A verdict is a
 //! function of the shape's numbers alone, whatever the order of rows, ids or threads.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{PoisonError, RwLock};
-
 use num_integer::Integer;
-use serde::Serialize;
+use smallvec::{SmallVec, smallvec};
 
+use super::cache::ShapeCache;
 use super::dominance::is_dominated;
 use super::hull::is_covered;
 use super::{FormId, Forms, LiftedRow};
 use crate::budget::Budget;
-use crate::intern::Memo;
 use crate::mode::Mode;
 use crate::number::{Bounds, Entry};
 
@@ -32,7 +29,7 @@ pub(crate) enum Verdict {
 /// How many steps a hull question may take.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Effort {
-    /// For dropping a redundant choice, where giving up costs only that choice.
+    /// For dropping a redundant choice or for a first try, where giving up costs little.
     Quick = 1,
     /// For merging states, where giving up costs minimality.
     Full = 2,
@@ -69,26 +66,43 @@ impl Question {
 
 /// Another row as the asked row sees it: its form, and then the position of each of its blocks.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct Placed(Vec<u32>);
+struct Placed(SmallVec<[u32; 6]>);
 
 impl Placed {
     /// `None` if `other` can have no bearing on the question about `row`.
+    #[inline(always)]
     fn new(other: &LiftedRow<'_>, row: LiftedRow<'_>, question: Question) -> Option<Self> {
-        let position = |block| {
-            row.blocks
-                .binary_search(block)
-                .map_or(OUTSIDE, |i| i as u32)
-        };
-        let positions = other.blocks.iter().map(position);
-        let inside = |position| position != OUTSIDE;
-
         // A hull can use just those distributions of a row that stay inside; dominance takes it whole.
-        let matters = if question != Question::Dominated && other.form.can_avoid() {
-            positions.clone().any(inside)
-        } else {
-            other.blocks.len() <= row.blocks.len() && positions.clone().all(inside)
-        };
-        matters.then(|| Self([other.form.0].into_iter().chain(positions).collect()))
+        let whole = question == Question::Dominated || !other.form.can_avoid();
+
+        // This is asked for all pairs of a state's rows, and their ends settle most of them.
+        let (own, others) = (row.blocks, other.blocks);
+        let sticks_out = (others.len() > own.len())
+            | (others[0] < own[0])
+            | (others[others.len() - 1] > own[own.len() - 1]);
+        if whole && sticks_out {
+            return None;
+        }
+        Self::locate(other, row, whole)
+    }
+
+    /// `None` unless some block of `other` is inside, or all are if it is taken `whole`.
+    fn locate(other: &LiftedRow<'_>, row: LiftedRow<'_>, whole: bool) -> Option<Self> {
+        let mut words = SmallVec::new();
+        words.push(other.form.0);
+        for block in other.blocks {
+            match row.blocks.binary_search(block) {
+                Ok(position) => words.push(position as u32),
+                Err(_) if whole => return None,
+                Err(_) => words.push(OUTSIDE),
+            }
+        }
+        let placed = Self(words);
+        let touches = placed
+            .positions()
+            .iter()
+            .any(|&position| position != OUTSIDE);
+        touches.then_some(placed)
     }
 
     fn form(&self) -> FormId {
@@ -97,74 +111,6 @@ impl Placed {
 
     fn positions(&self) -> &[u32] {
         &self.0[1..]
-    }
-}
-
-/// How much geometry a reduction needed.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
-pub struct ShapeStatistics {
-    /// Polytope questions that were worked out.
-    pub solved: u64,
-    /// Questions that were answered from the cache.
-    pub cache_hits: u64,
-}
-
-/// Verdicts by shape, shared by all threads.
-pub(crate) struct ShapeCache {
-    /// `None` when the cache is off.
-    verdicts: Option<RwLock<Memo<u32, Verdict>>>,
-    solved: AtomicU64,
-    hits: AtomicU64,
-}
-
-impl ShapeCache {
-    pub(crate) fn new(enabled: bool) -> Self {
-        Self {
-            verdicts: enabled.then(RwLock::default),
-            solved: 0.into(),
-            hits: 0.into(),
-        }
-    }
-
-    /// Must be called when the forms that shapes refer to are dropped.
-    pub(crate) fn forget(&mut self) {
-        self.verdicts = self.verdicts.take().map(|_| RwLock::default());
-    }
-
-    pub(crate) fn bytes(&self) -> usize {
-        self.verdicts.as_ref().map_or(0, |lock| {
-            lock.read().unwrap_or_else(PoisonError::into_inner).bytes()
-        })
-    }
-
-    pub(crate) fn statistics(&self) -> ShapeStatistics {
-        ShapeStatistics {
-            solved: self.solved.load(Relaxed),
-            cache_hits: self.hits.load(Relaxed),
-        }
-    }
-
-    fn answer(&self, shape: &[u32], solve: impl FnOnce() -> Verdict) -> Verdict {
-        let known = self.verdicts.as_ref().and_then(|lock| {
-            lock.read()
-                .unwrap_or_else(PoisonError::into_inner)
-                .get(shape)
-        });
-        if let Some(verdict) = known {
-            self.hits.fetch_add(1, Relaxed);
-            return verdict;
-        }
-
-        // No lock is held while solving; two threads may solve one shape, to the same verdict.
-        self.solved.fetch_add(1, Relaxed);
-        let verdict = solve();
-        if let Some(lock) = &self.verdicts {
-            lock.write()
-                .unwrap_or_else(PoisonError::into_inner)
-                .insert(shape, verdict);
-        }
-        verdict
     }
 }
 
@@ -194,11 +140,16 @@ impl Geometry<'_> {
     }
 
     /// Whether two sets of rows, each ascending, have the same convex hull.
-    pub(crate) fn same_hull(self, first: &[LiftedRow<'_>], second: &[LiftedRow<'_>]) -> Verdict {
+    pub(crate) fn same_hull(
+        self,
+        first: &[LiftedRow<'_>],
+        second: &[LiftedRow<'_>],
+        effort: Effort,
+    ) -> Verdict {
         let mut result = Verdict::Yes;
         for (own, others) in [(first, second), (second, first)] {
             for &row in own.iter().filter(|row| others.binary_search(row).is_err()) {
-                match self.covers(others.iter(), row, Effort::Full) {
+                match self.covers(others.iter(), row, effort) {
                     Verdict::No => return Verdict::No,
                     Verdict::Unknown => result = Verdict::Unknown,
                     Verdict::Yes => {}
@@ -235,9 +186,12 @@ impl Geometry<'_> {
         row: LiftedRow<'_>,
         others: impl Iterator<Item = &'r LiftedRow<'r>>,
     ) -> Verdict {
-        let mut placed: Vec<Placed> = others
-            .filter_map(|other| Placed::new(other, row, question))
-            .collect();
+        let mut placed: SmallVec<[Placed; 8]> = SmallVec::new();
+        for other in others {
+            if let Some(other) = Placed::new(other, row, question) {
+                placed.push(other);
+            }
+        }
         if placed.is_empty() {
             return Verdict::No;
         }
@@ -245,8 +199,10 @@ impl Geometry<'_> {
         // The same rows in another order are the same shape.
         placed.sort_unstable();
         placed.dedup();
-        let mut shape = vec![question.code(), row.form.0];
-        shape.extend(placed.iter().flat_map(|other| &other.0));
+        let mut shape: SmallVec<[u32; 64]> = smallvec![question.code(), row.form.0];
+        for other in &placed {
+            shape.extend_from_slice(&other.0);
+        }
         self.cache
             .answer(&shape, || self.solve(question, row.form, &placed))
     }

@@ -5,6 +5,7 @@
 //! lie inside it (`dominance`), and does it lie inside their convex hull (`hull`)? With blocks renamed
 //! to positions a question is a *shape*, which [`Geometry`] solves once.
 
+mod cache;
 mod corners;
 mod dominance;
 mod fingerprint;
@@ -14,7 +15,8 @@ mod hull;
 mod mixture;
 mod propose;
 
+pub(crate) use cache::ShapeCache;
+pub use cache::ShapeStatistics;
 pub(crate) use fingerprint::fingerprint;
 pub(crate) use forms::{FormId, Forms, LiftedRow};
-pub use geometry::ShapeStatistics;
-pub(crate) use geometry::{Effort, Geometry, ShapeCache, Verdict};
+pub(crate) use geometry::{Effort, Geometry, Verdict};

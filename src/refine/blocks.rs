@@ -5,7 +5,9 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::dirty::Dirty;
+use super::extremes::Digest;
 use super::members::Members;
+use super::sieve::Sifted;
 use super::split::SignatureClass;
 use crate::error::Result;
 use crate::id::{BlockId, StateId};
@@ -184,6 +186,50 @@ impl Blocks {
             self.sizes[block.index()] += 1;
         }
         Ok(())
+    }
+
+    #[inline]
+    pub(super) fn is_alone(&self, state: StateId) -> bool {
+        self.sizes[self.of[state.index()].index()] == 1
+    }
+
+    /// Splits blocks by digest. `sifted` is sorted by block and then by digest, and has all dirty
+    /// states of the blocks that it names. The other states count as blank.
+    pub(super) fn split_sifted(&mut self, sifted: &[Sifted], dirty: &Dirty) -> Result<()> {
+        self.moved.clear();
+        for sifted in sifted.chunk_by(|a, b| a.block == b.block) {
+            let block = sifted[0].block;
+            let blanks = sifted.iter().take_while(|one| one.digest == Digest::BLANK);
+            let (blanks, marked) = sifted.split_at(blanks.count());
+            let parts = marked.chunk_by(|a, b| a.digest == b.digest);
+            let rest = self.sizes[block.index()] as usize - marked.len();
+
+            // The first of the largest parts keeps the id, as in `assign_block`.
+            let largest = parts.clone().map(<[_]>::len).fold(rest, usize::max);
+            let mut size_to_stay = (rest < largest).then_some(largest);
+            if 0 < rest && rest < largest {
+                let start = self.list_clean(block, dirty)?.start;
+                self.make_block(start, blanks)?;
+            }
+            for part in parts {
+                if size_to_stay.take_if(|size| *size == part.len()).is_none() {
+                    self.make_block(self.moved.len(), part)?;
+                }
+            }
+            self.sizes[block.index()] = largest as u32;
+        }
+        Ok(())
+    }
+
+    /// Makes a new block of the states in `moved` from `start` on, and of `more`.
+    #[inline]
+    fn make_block(&mut self, start: usize, more: &[Sifted]) -> Result<()> {
+        more.iter().try_for_each(|one| self.moved.push(one.state))?;
+        let (block, states) = (BlockId::at(self.sizes.len()), &self.moved[start..]);
+        for state in states {
+            self.of[state.index()] = block;
+        }
+        self.sizes.push(states.len() as u32)
     }
 
     /// Gives each part of each block its id, in `destinations` by collector and class, and moves the

@@ -1,4 +1,4 @@
-//! The states that a round of refinement has to sign.
+//! The states that a round of refinement has to look at.
 
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -6,26 +6,35 @@ use rayon::prelude::*;
 
 use super::predecessors::Predecessors;
 use crate::error::Result;
-use crate::id::StateId;
-use crate::model::Model;
-use crate::system::workers::{atomic_u64, ones};
+use crate::id::{BlockId, StateId};
+use crate::model::{Model, Rows};
+use crate::system::workers::{atomic_u64, ones, prefetch};
 use crate::system::{Buffer, Context};
 
 /// Invariant: the dirty states are all states, or exactly those with a successor that just moved.
+/// After [`Self::recall`] they are those that were dirty since the last exact round.
 pub(super) struct Dirty {
     /// Ascending, so that rows are read in the order of the store.
     pub list: Buffer<StateId>,
     set: Buffer<u64>,
+    /// Whether all states were marked without a look at their successors.
+    all: bool,
+    /// The set of states that wait for an exact round, and the indices of its words that are not 0.
+    deferred: Buffer<u64>,
+    deferred_words: Buffer<u32>,
     /// Built on first need: models that settle in a few large rounds never pay for it.
     predecessors: Option<Predecessors>,
 }
 
 impl Dirty {
     pub(super) fn new(model: &Model, context: &Context) -> Result<Self> {
-        let set = Buffer::zeroed(context.memory(), model.state_count().div_ceil(64))?;
+        let (memory, words) = (context.memory(), model.state_count().div_ceil(64));
         Ok(Self {
-            list: Buffer::new(context.memory()),
-            set,
+            list: Buffer::new(memory),
+            set: Buffer::zeroed(memory, words)?,
+            all: false,
+            deferred: Buffer::zeroed(memory, words)?,
+            deferred_words: Buffer::new(memory),
             predecessors: None,
         })
     }
@@ -35,7 +44,49 @@ impl Dirty {
         self.set[state.index() / 64] >> (state.index() % 64) & 1 == 1
     }
 
+    pub(super) fn is_all(&self) -> bool {
+        self.all
+    }
+
+    /// Whether no state is dirty or deferred.
+    pub(super) fn is_settled(&self) -> bool {
+        self.list.is_empty() && self.deferred_words.is_empty()
+    }
+
+    /// The number of transitions into `moved`, if their sources are what was marked.
+    pub(super) fn arrival_count(&self, moved: &[StateId]) -> Option<usize> {
+        let predecessors = self.predecessors.as_ref().filter(|_| !self.all)?;
+        Some(moved.iter().map(|&to| predecessors.of(to).len()).sum())
+    }
+
+    /// Keeps `states` for the next exact round.
+    pub(super) fn defer(&mut self, states: impl Iterator<Item = StateId>) -> Result<()> {
+        for state in states {
+            let word = &mut self.deferred[state.index() / 64];
+            if *word == 0 {
+                self.deferred_words.push(state.0 / 64)?;
+            }
+            *word |= 1 << (state.index() % 64);
+        }
+        Ok(())
+    }
+
+    /// Makes the deferred states the dirty ones, of which there must be none.
+    pub(super) fn recall(&mut self) -> Result<()> {
+        debug_assert!(self.list.is_empty());
+        self.deferred_words.sort_unstable();
+        for index in self.deferred_words.iter().map(|&index| index as usize) {
+            self.set[index] = std::mem::take(&mut self.deferred[index]);
+            for bit in ones(self.set[index]) {
+                self.list.push(StateId::at(index * 64 + bit))?;
+            }
+        }
+        self.deferred_words.clear();
+        Ok(())
+    }
+
     pub(super) fn mark_all(&mut self, model: &Model) -> Result<()> {
+        self.all = true;
         self.set.fill(u64::MAX);
         if self.list.len() < model.state_count() {
             self.list.resize(model.state_count())?;
@@ -67,6 +118,7 @@ impl Dirty {
                 .for_each(|state| self.set[state.index() / 64] = 0),
         }
         self.list.clear();
+        self.all = false;
         if moved.is_empty() {
             return Ok(());
         }
@@ -131,5 +183,16 @@ impl Dirty {
                 }
             });
         Ok(())
+    }
+}
+
+/// Dirty states lie scattered, so their rows are fetched early: first the offset of a far one, and
+/// then, when that has arrived, the words that it points to.
+#[inline]
+pub(super) fn prefetch_ahead(rows: Rows<'_>, of: &[BlockId], states: &[StateId], position: usize) {
+    if let Some([near, .., far]) = states.get(position + 4..position + 10) {
+        prefetch(rows.offsets, far.index());
+        prefetch(of, far.index());
+        prefetch(rows.words, rows.offsets[near.index()] as usize);
     }
 }

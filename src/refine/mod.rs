@@ -5,13 +5,16 @@
 mod blocks;
 mod collector;
 mod dirty;
+mod extremes;
 mod members;
 mod predecessors;
 mod quotient;
 mod rebuild;
 mod refiner;
 mod shards;
+mod sieve;
 mod signature;
+mod slots;
 mod split;
 
 pub(crate) use quotient::quotient;

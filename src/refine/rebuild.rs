@@ -6,6 +6,7 @@ use std::sync::{PoisonError, RwLock, RwLockReadGuard};
 use rayon::prelude::*;
 use thread_local::ThreadLocal;
 
+use super::dirty::prefetch_ahead;
 use super::quotient::Representative;
 use super::refiner::Refined;
 use super::signature::{GroupId, Lifter, Lifting};
@@ -16,6 +17,7 @@ use crate::mode::Mode;
 use crate::model::{Header, Model, PatternId, StoreWriter, Tag, TagId};
 use crate::polytope::{FormId, Forms, Geometry, LiftedRow};
 use crate::system::Context;
+use crate::system::workers::prefetch;
 
 /// The most representatives that one thread lifts at a time.
 const CHUNK: usize = 512;
@@ -67,7 +69,15 @@ struct Chunk {
 impl Chunk {
     fn lift(representatives: &[Representative], lifting: Lifting<'_>, lifter: &mut Lifter) -> Self {
         let mut chunk = Self::default();
-        for representative in representatives {
+        let states: Vec<_> = representatives.iter().map(|one| one.state).collect();
+        let width = lifting.model.header().layout.width();
+        for (position, representative) in representatives.iter().enumerate() {
+            prefetch_ahead(lifting.rows, lifting.blocks, &states, position);
+            if let Some(ahead) = states.get(position + 4) {
+                prefetch(lifting.model.tag_ids(), ahead.index());
+                prefetch(lifting.model.valuations(), ahead.index() * width);
+            }
+
             for choice in lifting.rows.choices(representative.state) {
                 let (start, group) = (chunk.blocks.len(), lifting.groups[choice.id.index()]);
                 let form = lifter.lift(lifting, choice, &mut chunk.blocks);
@@ -111,17 +121,18 @@ impl Chunk {
 
             // Geometry wants distinct rows, so of equal choices only the first is a candidate.
             candidates.clear();
+            let mut last = None;
             for (index, choice) in choices.iter_mut().enumerate() {
                 choice.kept = false;
                 let row = LiftedRow {
                     form: choice.form,
                     blocks: &self.blocks[choice.start..choice.end],
                 };
-                candidates.push(Candidate {
-                    group: choice.group,
-                    row,
-                    index,
-                });
+                // With symmetry, equal choices come in runs, which need not be sorted.
+                let group = choice.group;
+                if last.replace((group, row)) != Some((group, row)) {
+                    candidates.push(Candidate { group, row, index });
+                }
             }
             candidates.sort_unstable();
             candidates.dedup_by_key(|candidate| (candidate.group, candidate.row));
@@ -150,6 +161,8 @@ struct Appender<'a> {
     lifting: Lifting<'a>,
     writer: StoreWriter,
     patterns: Map<(PatternId, FormId), PatternId>,
+    /// For each pattern of the input, its last form and what the two became. It spares most look-ups.
+    recent: Vec<Option<(FormId, PatternId)>>,
     /// By the input's tag and whether the block is initial.
     tags: Vec<[Option<TagId>; 2]>,
 }
@@ -175,7 +188,19 @@ impl Appender<'_> {
         self.writer.valuations.extend_from_slice(&chunk.valuations)
     }
 
+    #[inline]
     fn pattern(&mut self, choice: &Lifted) -> PatternId {
+        if let Some((form, pattern)) = self.recent[choice.pattern.index()]
+            && form == choice.form
+        {
+            return pattern;
+        }
+        let pattern = self.intern_pattern(choice);
+        self.recent[choice.pattern.index()] = Some((choice.form, pattern));
+        pattern
+    }
+
+    fn intern_pattern(&mut self, choice: &Lifted) -> PatternId {
         let (model, tables) = (self.lifting.model, &mut self.writer.tables);
         *self
             .patterns
@@ -231,6 +256,7 @@ pub(super) fn build(
         lifting,
         writer: StoreWriter::new(context)?,
         patterns: Map::default(),
+        recent: vec![None; model.tables().patterns().len()],
         tags,
     };
 

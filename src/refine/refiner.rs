@@ -1,8 +1,11 @@
 //! Partition refinement that revisits only the predecessors of states that moved.
 //!
-//! A round signs the *dirty* states and splits their blocks. The largest part of a block keeps its
-//! id, so a state moves at most `log n` times. Invariant: the *clean* states of a block, which have no
-//! successor that just moved, are equivalent to each other under the current partition.
+//! A round splits the blocks of the *dirty* states. The largest part of a block keeps its id, so a state
+//! moves at most `log n` times. Rough rounds (`sieve`) run for as long as they split something. Then an
+//! exact round signs all states that they looked at, and only it decides that states stay together.
+//!
+//! Invariant: the *clean* states of a block, which have no successor that moved in or since the last
+//! exact round, are equivalent to each other under the current partition.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{PoisonError, RwLock};
@@ -11,8 +14,9 @@ use rayon::prelude::*;
 
 use super::blocks::{Blocks, STAY};
 use super::collector::Collectors;
-use super::dirty::Dirty;
+use super::dirty::{Dirty, prefetch_ahead};
 use super::shards::split_blocks;
+use super::sieve::Sieve;
 use super::signature::{GroupId, Lifter, Lifting, groups};
 use super::split::Splitter;
 use crate::checkpoint::Checkpoints;
@@ -21,7 +25,7 @@ use crate::id::{BlockId, StateId};
 use crate::mode::Mode;
 use crate::model::Model;
 use crate::polytope::{Forms, Geometry, ShapeCache};
-use crate::system::workers::{atomic_u32, prefetch};
+use crate::system::workers::atomic_u32;
 use crate::system::{Buffer, Context};
 
 /// The most states that one thread signs at a time.
@@ -62,6 +66,7 @@ struct Refiner<'a> {
     cache: ShapeCache,
     blocks: Blocks,
     dirty: Dirty,
+    sieve: Sieve<'a>,
     /// For each dirty state, its signature's index in its thread's collector.
     classes: Buffer<u32>,
     /// The number of the collector of each chunk of the dirty list.
@@ -96,6 +101,7 @@ pub(super) fn refine(
         cache,
         blocks,
         dirty: Dirty::new(model, context)?,
+        sieve: Sieve::new(model, equivalence, context)?,
         classes: Buffer::new(memory),
         threads: Vec::new(),
         collectors: Collectors::default(),
@@ -133,10 +139,21 @@ impl Refiner<'_> {
     /// Runs rounds until no block splits.
     fn stabilise(&mut self, checkpoints: &mut Checkpoints) -> Result<()> {
         self.dirty.mark_all(self.model)?;
-        let mut work = 0;
-        while !self.dirty.list.is_empty() {
+        let (mut work, mut first_new) = (0, BlockId(0));
+        while !self.dirty.is_settled() {
+            let block_count = self.blocks.sizes.len();
+            if self.dirty.list.is_empty() {
+                self.dirty.recall()?;
+                self.exact_round()?;
+            } else {
+                self.sieve
+                    .round(&mut self.blocks, &mut self.dirty, first_new)?;
+            }
+            self.blocks.check_round(block_count);
+            first_new = BlockId::at(block_count);
             work += self.dirty.list.len() + ROUND_WORK;
-            self.round()?;
+            self.dirty
+                .mark_predecessors(&self.blocks.moved, self.model, self.context)?;
 
             // Rounds can be tiny and number millions, so the clock is read by work done.
             if work >= CHUNK {
@@ -151,10 +168,9 @@ impl Refiner<'_> {
         Ok(())
     }
 
-    /// Splits the blocks of the dirty states, and finds the dirty states of the next round.
-    fn round(&mut self) -> Result<()> {
+    /// Splits the blocks of the dirty states into classes of equivalent states.
+    fn exact_round(&mut self) -> Result<()> {
         debug_assert!(self.dirty.list.is_sorted_by(|a, b| a < b));
-        let first_new = self.blocks.sizes.len();
         let chunk = self.chunk_len();
 
         self.sign(chunk)?;
@@ -162,11 +178,7 @@ impl Refiner<'_> {
             self.sign_witnesses()?;
         }
         self.split()?;
-        self.move_dirty(chunk)?;
-        self.blocks.check_round(first_new);
-
-        self.dirty
-            .mark_predecessors(&self.blocks.moved, self.model, self.context)
+        self.move_dirty(chunk)
     }
 
     /// Short enough to give each thread several chunks, and long enough to be worth handing over.
@@ -219,7 +231,7 @@ impl Refiner<'_> {
                 return collector.number;
             }
             for (position, (&state, class)) in states.iter().zip(classes).enumerate() {
-                prefetch_ahead(lifting, states, position);
+                prefetch_ahead(lifting.rows, of, states, position);
                 let alone = sizes[of[state.index()].index()] == 1;
                 *class = if alone {
                     SETTLED
@@ -365,17 +377,5 @@ impl Refiner<'_> {
             moved.extend_from_slice(bytemuck::cast_slice(&states[..count]))?;
         }
         Ok(())
-    }
-}
-
-/// Dirty states lie scattered, so their rows are fetched early: first the offset of a far one, and
-/// then, when that has arrived, the words that it points to.
-#[inline]
-fn prefetch_ahead(lifting: Lifting<'_>, states: &[StateId], position: usize) {
-    if let Some([near, .., far]) = states.get(position + 4..position + 10) {
-        let rows = lifting.rows;
-        prefetch(rows.offsets, far.index());
-        prefetch(lifting.blocks, far.index());
-        prefetch(rows.words, rows.offsets[near.index()] as usize);
     }
 }

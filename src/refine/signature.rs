@@ -5,9 +5,11 @@
 
 use std::sync::{PoisonError, RwLock};
 
+use super::slots::RowBlocks;
 use crate::id::{BlockId, StateId, id_type};
 use crate::intern::{Map, Pool};
 use crate::model::{ActionId, BoundsId, Model, RawChoice, Rows};
+use crate::number::Merger;
 use crate::polytope::{FormId, Forms, LiftedRow};
 
 /// The most targets whose order among blocks fits in a word, at four bits each.
@@ -50,85 +52,136 @@ pub(super) struct Lifting<'a> {
 /// One thread's scratch space and its memory of forms.
 #[derive(Default)]
 pub(super) struct Lifter {
-    /// For bounds with two entries: their form in order and swapped.
-    pairs: Vec<[FormId; 2]>,
+    /// For bounds with two or three entries: their form in each order.
+    reordered: Vec<[FormId; 6]>,
     /// By bounds and the packed place of each entry.
     forms: Map<(BoundsId, u64), FormId>,
+    row: RowBlocks,
+    /// The row's blocks, each with its index there.
     sorted: Vec<u64>,
-    places: Vec<u32>,
+    /// For each of the row's blocks, its index among the sorted ones.
+    ranks: Vec<u32>,
+    merger: Merger,
 }
 
 impl Lifter {
     /// Appends the lifted choice's blocks, ascending, to `out`, and returns their form.
+    #[inline]
     pub(super) fn lift(
         &mut self,
         lifting: Lifting<'_>,
         choice: RawChoice<'_>,
         out: &mut Vec<BlockId>,
     ) -> FormId {
-        let (start, bounds) = (out.len(), choice.pattern.bounds);
-        self.sorted.clear();
-        let keyed = choice
-            .targets
-            .iter()
-            .zip(0..)
-            .map(|(target, i)| u64::from(lifting.blocks[target.index()].0) << 32 | i);
-        self.sorted.extend(keyed);
-        self.sorted.sort_unstable();
-        self.places.resize(self.sorted.len(), 0);
-        for &key in &self.sorted {
-            let block = BlockId((key >> 32) as u32);
-            if out[start..].last() != Some(&block) {
-                out.push(block);
+        let block = |state: StateId| lifting.blocks[state.index()];
+        let bounds = choice.pattern.bounds;
+        match *choice.targets {
+            [a, ref others @ ..] if others.iter().all(|&b| block(a) == block(b)) => {
+                out.push(block(a));
+                FormId::CERTAIN
             }
-            self.places[key as u32 as usize] = (out.len() - start - 1) as u32;
+            [a, b] => {
+                let (a, b) = (block(a), block(b));
+                out.extend([a.min(b), a.max(b)]);
+                self.pair(lifting, bounds, a > b)
+            }
+            [a, b, c] if block(a) != block(b) && block(b) != block(c) && block(a) != block(c) => {
+                let blocks = [a, b, c].map(block);
+                let below = |own| blocks.iter().map(|&other| u32::from(other < own)).sum();
+                let places: [u32; 3] = blocks.map(below);
+                let mut sorted = blocks;
+                for (place, block) in places.into_iter().zip(blocks) {
+                    sorted[place as usize] = block;
+                }
+                out.extend(sorted);
+                self.reorder(lifting, bounds, &places)
+            }
+            _ => self.lift_any(lifting, choice, out),
         }
-        let count = out.len() - start;
-        if count == 1 {
-            FormId::CERTAIN
-        } else if self.places.len() > PACKED_TARGETS {
-            form(lifting, bounds, &self.places, count)
-        } else {
-            let packed = self
-                .places
-                .iter()
-                .fold(0, |packed, &place| packed << 4 | u64::from(place));
-            *self
-                .forms
-                .entry((bounds, packed))
-                .or_insert_with(|| form(lifting, bounds, &self.places, count))
+    }
+
+    fn lift_any(
+        &mut self,
+        lifting: Lifting<'_>,
+        choice: RawChoice<'_>,
+        out: &mut Vec<BlockId>,
+    ) -> FormId {
+        // Only the distinct blocks are sorted, which may be far fewer than the targets.
+        self.row.read(choice.targets, lifting.blocks);
+        let blocks = self.row.blocks.iter().zip(0..);
+        self.sorted.clear();
+        self.sorted
+            .extend(blocks.map(|(block, index)| u64::from(block.0) << 32 | index));
+        self.sorted.sort_unstable();
+
+        self.ranks.resize(self.sorted.len(), 0);
+        for (&key, rank) in self.sorted.iter().zip(0..) {
+            out.push(BlockId((key >> 32) as u32));
+            self.ranks[key as u32 as usize] = rank;
         }
+
+        let mut places = std::mem::take(&mut self.row.places);
+        for place in &mut places {
+            *place = self.ranks[*place as usize];
+        }
+        let form = self.form(lifting, choice.pattern.bounds, &places, self.sorted.len());
+        self.row.places = places;
+        form
+    }
+
+    /// The form of `count` entries in which entry `i` of the bounds is added to entry `places[i]`.
+    #[inline]
+    fn form(
+        &mut self,
+        lifting: Lifting<'_>,
+        bounds: BoundsId,
+        places: &[u32],
+        count: usize,
+    ) -> FormId {
+        let mut compute = || new_form(&mut self.merger, lifting, bounds, places, count);
+        if places.len() > PACKED_TARGETS {
+            return compute();
+        }
+        let packed = places
+            .iter()
+            .fold(0, |packed, &place| packed << 4 | u64::from(place));
+        *self.forms.entry((bounds, packed)).or_insert_with(compute)
     }
 
     #[inline]
     fn pair(&mut self, lifting: Lifting<'_>, bounds: BoundsId, swapped: bool) -> FormId {
-        if self
-            .pairs
-            .get(bounds.index())
-            .is_none_or(|forms| forms[0] == UNKNOWN)
-        {
-            self.pairs
-                .resize(lifting.model.tables().bounds_count(), [UNKNOWN; 2]);
-            self.pairs[bounds.index()] =
-                [[0, 1], [1, 0]].map(|places| form(lifting, bounds, &places, 2));
+        self.reorder(lifting, bounds, &[swapped, !swapped].map(u32::from))
+    }
+
+    /// The form of two or three entries that go to distinct `places`.
+    #[inline]
+    fn reorder(&mut self, lifting: Lifting<'_>, bounds: BoundsId, places: &[u32]) -> FormId {
+        if self.reordered.is_empty() {
+            self.reordered = vec![[UNKNOWN; 6]; lifting.model.tables().bounds_count()];
         }
-        self.pairs[bounds.index()][usize::from(swapped)]
+        let order = 2 * places[0] as usize + usize::from(places[1] > places[places.len() - 1]);
+        let form = &mut self.reordered[bounds.index()][order];
+        if *form == UNKNOWN {
+            *form = new_form(&mut self.merger, lifting, bounds, places, places.len());
+        }
+        *form
     }
 }
 
-#[cold]
-fn form(lifting: Lifting<'_>, bounds: BoundsId, places: &[u32], count: usize) -> FormId {
-    let lifted = lifting
-        .model
-        .tables()
-        .bounds(bounds)
-        .merged(places, count)
-        .canonical();
-    lifting
+#[inline(never)]
+fn new_form(
+    merger: &mut Merger,
+    lifting: Lifting<'_>,
+    bounds: BoundsId,
+    places: &[u32],
+    count: usize,
+) -> FormId {
+    let lifted = merger.canonical(lifting.model.tables().encoded_bounds(bounds), places, count);
+    let mut forms = lifting
         .forms
         .write()
-        .unwrap_or_else(PoisonError::into_inner)
-        .add(&lifted)
+        .unwrap_or_else(PoisonError::into_inner);
+    forms.add_encoded(lifted)
 }
 
 /// Rows with one block and with two are nearly all rows, and sort as plain integers.

@@ -13,7 +13,7 @@ use smallvec::SmallVec;
 use super::signature::{GroupId, is_plain, signature_rows};
 use crate::id::{BlockId, StateId};
 use crate::mode::Mode;
-use crate::polytope::{Geometry, LiftedRow, Verdict, fingerprint};
+use crate::polytope::{Effort, Geometry, LiftedRow, Verdict, fingerprint};
 use crate::system::Context;
 
 /// The states of one block for which one thread found the same signature.
@@ -77,6 +77,10 @@ impl<'a> Grouped<'a> {
                 .collect(),
         )
     }
+
+    fn groups(&self) -> impl Iterator<Item = GroupId> {
+        self.0.iter().map(|&(group, _)| group)
+    }
 }
 
 pub(super) struct Splitter<'a> {
@@ -135,6 +139,11 @@ impl Splitter<'_> {
     }
 
     fn split_by_hull(&self, distinct: &mut [&mut [SignatureClass<'_>]]) {
+        // Rough rounds leave mostly blocks that are one class, which fingerprints would not show.
+        if self.evidently_one_hull(distinct) {
+            return join(distinct);
+        }
+
         let key = |signature| -> Vec<(GroupId, u64)> {
             Grouped::new(signature)
                 .0
@@ -155,7 +164,7 @@ impl Splitter<'_> {
                     if self.context.is_cancelled() {
                         return;
                     }
-                    match self.same_hulls(&rows, other) {
+                    match self.same_hulls(&rows, other, Effort::Full) {
                         Verdict::No => continue,
                         Verdict::Yes => home = Some(*part),
                         Verdict::Unknown => {
@@ -176,11 +185,24 @@ impl Splitter<'_> {
         });
     }
 
-    /// Both have the same groups.
-    fn same_hulls(&self, first: &Grouped<'_>, second: &Grouped<'_>) -> Verdict {
+    /// Whether a little effort proves that all have the hulls of the one with the least state.
+    fn evidently_one_hull(&self, distinct: &mut [&mut [SignatureClass<'_>]]) -> bool {
+        distinct.sort_unstable_by_key(|equal| equal[0].first);
+        let first = Grouped::new(distinct[0][0].signature);
+        distinct[1..].iter().all(|equal| {
+            let rows = Grouped::new(equal[0].signature);
+            !self.context.is_cancelled()
+                && self.same_hulls(&rows, &first, Effort::Quick) == Verdict::Yes
+        })
+    }
+
+    fn same_hulls(&self, first: &Grouped<'_>, second: &Grouped<'_>, effort: Effort) -> Verdict {
+        if !first.groups().eq(second.groups()) {
+            return Verdict::No;
+        }
         let mut result = Verdict::Yes;
         for ((_, own), (_, other)) in first.0.iter().zip(&second.0) {
-            match self.geometry.same_hull(own, other) {
+            match self.geometry.same_hull(own, other, effort) {
                 Verdict::No => return Verdict::No,
                 Verdict::Unknown => result = Verdict::Unknown,
                 Verdict::Yes => {}

@@ -4,7 +4,7 @@ use imdpmin::{Engine, LoadOptions, Source, reduce};
 use proptest::bool::weighted;
 
 use crate::reference;
-use crate::strategies::{for_all, listed};
+use crate::strategies::{for_all, listed, wide};
 use crate::support::{CONTEXT, MODES, Scratch, blocks, options};
 
 #[test]
@@ -61,6 +61,36 @@ fn partitions_are_the_references_and_written_quotients_are_minimal_and_bisimilar
     });
     assert!(
         modes_differ.iter().all(|&count| count >= 10),
+        "the models are too tame: {modes_differ:?}"
+    );
+}
+
+#[test]
+fn partitions_are_the_references_when_successors_of_wide_choices_move_one_by_one() {
+    let mut modes_differ = [0; 2];
+    for_all(
+        16,
+        (wide::states(), weighted(0.25)),
+        |(states, keep_actions)| {
+            let model = listed::build(&states, &CONTEXT);
+            let found = MODES.map(|mode| {
+                let mut options = options(mode, Engine::Sparse);
+                options.keep_actions = keep_actions;
+                let reduction = reduce(&model.clone().into(), &options, &CONTEXT).unwrap();
+                let found = blocks(&model, &reduction);
+                assert_eq!(
+                    found,
+                    reference::partition(&states, mode, keep_actions),
+                    "{mode}"
+                );
+                found
+            });
+            modes_differ[0] += usize::from(found[0] != found[2]);
+            modes_differ[1] += usize::from(found[1] != found[2]);
+        },
+    );
+    assert!(
+        modes_differ.iter().all(|&count| count >= 4),
         "the models are too tame: {modes_differ:?}"
     );
 }

@@ -72,7 +72,7 @@ fn feasible(mut equations: Vec<Vec<Q>>) -> bool {
             .iter()
             .map(|entry| entry / equations[i][j])
             .collect();
-        for row in &mut equations {
+        for row in equations.iter_mut().filter(|row| !row[j].is_zero()) {
             let factor = row[j];
             row.iter_mut()
                 .zip(&pivot)
@@ -108,6 +108,7 @@ fn corners(choice: &Choice, blocks: &[usize], count: usize) -> Polytope {
     let open: Vec<_> = choice
         .row
         .iter()
+        .filter(|(_, lo, hi)| lo < hi)
         .map(|&(to, lo, hi)| (blocks[to], hi - lo))
         .collect();
     let mut points = Polytope::new();
@@ -147,6 +148,9 @@ fn extreme(mut points: Polytope) -> Polytope {
 fn strictly_minimal(polytopes: &BTreeSet<Polytope>) -> BTreeSet<Polytope> {
     let dominated = |own: &Polytope| {
         let others: Vec<&Polytope> = polytopes.iter().filter(|other| *other != own).collect();
+        if others.is_empty() {
+            return false;
+        }
         let size = own.first().unwrap().len();
         let mut equations = vec![
             [

@@ -8,6 +8,7 @@ pub mod listed;
 pub mod programs;
 pub mod symmetric;
 pub mod tiny;
+pub mod wide;
 
 use std::cell::RefCell;
 
