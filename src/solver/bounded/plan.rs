@@ -13,7 +13,7 @@ use super::tile::Tile;
 use crate::id::{StateId, id_type};
 use crate::solver::game::{Game, Roles};
 use crate::solver::reverse::NEVER;
-use crate::solver::rounding::TINY;
+use crate::solver::rounding::{Aim, TINY};
 use crate::system::Context;
 
 /// States per tile.
@@ -178,6 +178,12 @@ impl<'a> Plan<'a> {
             }
         });
 
+        // Beyond one step, all states that wake start at 1 and fall, or start at 0 and rise.
+        let trend = if self.start.get(CONSTANTS) == Some(&1.0) {
+            Aim::Min
+        } else {
+            Aim::Max
+        };
         let tiled = CONSTANTS..self.start.len();
         let values = old[tiled.clone()]
             .chunks(TILE)
@@ -192,6 +198,9 @@ impl<'a> Plan<'a> {
             .with_min_len(tiles_per_task)
             .map(|(tile, (before, after))| {
                 tile.step(roles, old, after);
+                if left > 1 {
+                    keep_trend(trend, before, after);
+                }
                 before != after
             })
             .reduce(|| false, |a, b| a || b)
@@ -210,6 +219,18 @@ impl<'a> Plan<'a> {
         let short = if noisy { MAX_SHORT_DOUBT } else { 0.0 };
         let doubt = self.long.iter().map(|row| row.doubt).fold(short, f64::max);
         (longest + 10) as f64 * f64::EPSILON + 2.0 * doubt
+    }
+}
+
+/// Undoes changes against the `trend` of the true values. That adds no error, and it keeps rounding
+/// from going round in a cycle, which would run a huge step bound in full.
+fn keep_trend(trend: Aim, before: &[f64], after: &mut [f64]) {
+    for (after, &before) in after.iter_mut().zip(before) {
+        *after = if trend.prefers(before, *after) {
+            before
+        } else {
+            *after
+        };
     }
 }
 
