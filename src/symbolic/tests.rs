@@ -7,17 +7,23 @@ use super::refinement::refine;
 use crate::budget::Budget;
 use crate::checkpoint::Checkpoints;
 use crate::model::Size;
-use crate::system::Context;
+use crate::system::{Context, Resources};
 use crate::text::Text;
 
 /// A wide variable, whose commands are encoded again each time that its window grows.
 const WIDE: &str = "mdp module m x : [0..1000000]; b : bool;
     [] x<40000 -> [0.2,0.6]:(x'=x+1000) + [0.4,0.8]:(b'=!b); endmodule label \"far\" = x>30000;";
 
-/// The counts, the partition's nodes and the initial blocks; then the collections that were forced
-/// while exploring and while refining.
-fn lump(text: &str, forced: bool) -> ((Size, Vec<u8>, Vec<bool>), [usize; 2]) {
-    let context = Context::for_tests();
+/// The counts, the partition's nodes and the initial blocks.
+type Lumped = (Size, Vec<u8>, Vec<bool>);
+
+/// The result, the collections that were forced while exploring and while refining, and the steps.
+fn lump(text: &str, forced: bool, threads: usize) -> (Lumped, [usize; 2], u64) {
+    let resources = Resources {
+        threads: Some(threads),
+        ..Resources::default()
+    };
+    let context = Context::new(&resources).unwrap();
     let program = &crate::prism::parse(&Text::new("model", text), &[])
         .unwrap()
         .program;
@@ -30,7 +36,11 @@ fn lump(text: &str, forced: bool) -> ((Size, Vec<u8>, Vec<bool>), [usize; 2]) {
         let refined = refine(diagrams, space, None, &mut Checkpoints::none(), &context)?;
         let nodes = bytemuck::cast_slice(&refined.diagram.nodes[..]).to_vec();
         let collections = [exploring, diagrams.forced_collections].map(Option::unwrap_or_default);
-        Ok(((size, nodes, refined.initial), collections))
+        Ok((
+            (size, nodes, refined.initial),
+            collections,
+            diagrams.steps(),
+        ))
     };
     context
         .install(|| Diagrams::with(bits.len(), Budget::unlimited(), &context, job).ok())
@@ -44,12 +54,19 @@ fn collecting_at_every_chance_changes_no_result() {
         include_str!("../../data/courier.prism"),
         WIDE,
     ] {
-        let (result, [exploring, refining]) = lump(text, true);
+        let (result, [exploring, refining], _) = lump(text, true, 2);
         assert!(
             exploring > 0 && refining > 0,
             "{exploring} and {refining} collections"
         );
-        assert!(result == lump(text, false).0, "{text}");
+        assert!(result == lump(text, false, 2).0, "{text}");
+    }
+}
+
+#[test]
+fn threads_change_neither_the_diagram_nor_the_steps() {
+    for text in [include_str!("../../data/csma_n3_k1.prism"), WIDE] {
+        assert!(lump(text, false, 1) == lump(text, false, 3), "{text}");
     }
 }
 

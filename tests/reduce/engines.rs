@@ -199,3 +199,74 @@ fn a_long_chain_splits_into_single_states() {
         }
     }
 }
+
+/// Coins of two variables each, thrown together, and a judge who may stop the game.
+fn coins(kind: &str, count: usize, heads: &str, tails: &str) -> String {
+    let coin = |i: usize| {
+        format!(
+            "module coin{i} c{i} : bool; d{i} : bool;
+               [throw] !stop -> {heads}:(c{i}'=true)&(d{i}'=true) + {tails}:(c{i}'=false)&(d{i}'=false);
+             endmodule\n"
+        )
+    };
+    let all: Vec<String> = (0..count).map(|i| format!("d{i}")).collect();
+    format!(
+        "{kind} module judge stop : bool;
+           [throw] true -> {heads}:true + {tails}:true;
+           [throw] c0 -> (stop'=true);
+           [rest] !stop & c1 -> true;
+         endmodule
+         {}label \"goal\" = {}; rewards [throw] c1 : 2; endrewards",
+        (0..count).map(coin).collect::<String>(),
+        all.join(" & ")
+    )
+}
+
+#[test]
+fn lifting_a_product_of_commands_gives_what_listing_it_does() {
+    for (kind, heads, tails) in [
+        ("mdp", "0.25", "0.75"),
+        ("mdp", "[0.2,0.5]", "[0.4,0.9]"),
+        ("dtmc", "[0.2,0.5]", "[0.4,0.9]"),
+    ] {
+        let source = parse(&coins(kind, 10, heads, tails));
+        let [sparse, symbolic] =
+            ENGINES.map(|engine| reduce(&source, &options(Mode::Both, engine), &CONTEXT).unwrap());
+        assert_eq!(sparse.report.input, symbolic.report.input);
+        assert_eq!(dump(&sparse.quotient), dump(&symbolic.quotient));
+    }
+}
+
+#[test]
+fn forty_coins_thrown_together_are_never_multiplied_out() {
+    let quotient_states = |count, engine| {
+        let source = parse(&coins("mdp", count, "0.5", "0.5"));
+        let reduction = reduce(&source, &options(Mode::Both, engine), &CONTEXT).unwrap();
+        assert_eq!(reduction.report.input.states.to_u64(), Some(2 << count));
+        reduction.quotient.state_count()
+    };
+    assert_eq!(
+        quotient_states(40, Engine::Symbolic),
+        quotient_states(4, Engine::Sparse)
+    );
+}
+
+#[test]
+fn comparisons_with_numbers_hold_at_and_beyond_the_ends_of_a_range() {
+    for op in ["=", "!=", "<", "<=", ">", ">="] {
+        for number in [-4, -3, 0, 2, 3] {
+            let source = parse(&format!(
+                "module m x : [-3..2] init -3; y : [0..5];
+                   [] x < 2 -> (x'=x+1);
+                   [] x {op} {number} & x > -3 -> (y'=x+3);
+                 endmodule
+                 label \"mirrored\" = {number} {op} x;
+                 rewards x {op} {number} : x + y + 3; endrewards"
+            ));
+            let [sparse, symbolic] = ENGINES
+                .map(|engine| reduce(&source, &options(Mode::Both, engine), &CONTEXT).unwrap());
+            assert_eq!(sparse.report.input, symbolic.report.input, "{op} {number}");
+            assert_eq!(dump(&sparse.quotient), dump(&symbolic.quotient));
+        }
+    }
+}

@@ -3,6 +3,10 @@
 //! The constant `W` is the width of a state in words, or 0 for "any", so that the usual single word
 //! compiles to plain moves.
 
+mod factored;
+
+pub(crate) use factored::Factor;
+
 use super::guards::Holding;
 use super::observer::Observer;
 use super::plan::{Move, Positions, StepPlan};

@@ -15,7 +15,7 @@ mod shortcuts;
 mod tables;
 mod window;
 
-pub(crate) use expander::{Expander, Expansion};
+pub(crate) use expander::{Expander, Expansion, Factor};
 pub(crate) use plan::StepPlan;
 pub(crate) use shortcuts::Reviser;
 pub(crate) use tables::Findings;

@@ -71,6 +71,10 @@ impl SharedTables {
         }
     }
 
+    pub(super) fn intervals(&self, weights: WeightsId) -> Vec<Interval> {
+        self.weights.get(weights.0).intervals().collect()
+    }
+
     /// Under a symmetry only some of the commands of an orbit were used, and the others would have
     /// had the same weights repaired.
     pub(super) fn findings(&self, symmetry: Option<&Symmetry>) -> Findings {

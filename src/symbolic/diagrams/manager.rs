@@ -5,6 +5,7 @@
 //! so untouched bits cost nothing.
 
 use super::nodes::{Dd, Nodes};
+use super::operations::NodeSet;
 use crate::budget::Budget;
 use crate::error::Error;
 use crate::system::{Context, machine};
@@ -163,6 +164,11 @@ impl Diagrams<'_> {
         }
     }
 
+    /// The memory that the nodes leave to tables.
+    pub(crate) fn spare_bytes(&self) -> usize {
+        self.node_limit.saturating_sub(self.node_count) * BYTES_PER_NODE as usize
+    }
+
     /// The diagram that tests `level`, which must lie above both children.
     #[inline]
     pub(crate) fn make(&mut self, level: u32, [low, high]: [Dd; 2]) -> Run<Dd> {
@@ -215,13 +221,20 @@ impl Diagrams<'_> {
         self.node_count > self.collect_at
     }
 
-    /// Frees every node that no root reaches.
+    /// Frees every node that no root reaches, and gives the others. The cache keeps what it knows
+    /// of those.
     ///
     /// # Safety
     /// No diagram may be used afterwards unless a root reaches it.
-    pub(crate) unsafe fn collect(&mut self) {
-        self.cache.fill(Computed::default());
-        // SAFETY: the cache is forgotten, and the caller answers for the rest.
+    pub(crate) unsafe fn collect(&mut self) -> NodeSet {
+        let live = self.nodes.reached_from(&self.roots);
+        for entry in &mut self.cache {
+            let [a, b] = entry.operands;
+            if !(live.holds(a) && live.holds(b) && live.holds(entry.result)) {
+                *entry = Computed::default();
+            }
+        }
+        // SAFETY: the cache names only nodes that stay, and the caller answers for the rest.
         self.node_count = unsafe { self.nodes.collect(&self.roots) };
         let room = self.node_limit.saturating_sub(self.node_count);
         self.collect_at =
@@ -230,5 +243,6 @@ impl Diagrams<'_> {
         self.forced_collections
             .iter_mut()
             .for_each(|count| *count += 1);
+        live
     }
 }

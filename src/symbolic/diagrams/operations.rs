@@ -2,6 +2,7 @@
 
 use super::manager::{Diagrams, Operation, Run};
 use super::nodes::{Dd, Node, Nodes};
+use crate::intern::Map;
 
 const AND: Operation = Operation(1);
 const OR: Operation = Operation(2);
@@ -25,8 +26,6 @@ pub(crate) enum Combination {
 #[derive(Default)]
 pub(crate) struct NodeSet {
     words: Vec<u64>,
-    /// The words that are not zero, so that clearing costs what was inserted.
-    used: Vec<u32>,
 }
 
 impl NodeSet {
@@ -37,6 +36,12 @@ impl NodeSet {
             .is_some_and(|word| word >> (node.slot() % 64) & 1 == 1)
     }
 
+    /// Whether the diagram is a leaf or a member.
+    #[inline]
+    pub(crate) fn holds(&self, diagram: Dd) -> bool {
+        diagram.is_leaf() || self.contains(diagram)
+    }
+
     /// Whether the node is new.
     #[inline]
     pub(crate) fn insert(&mut self, node: Dd) -> bool {
@@ -45,17 +50,8 @@ impl NodeSet {
             self.words.resize(index + 1, 0);
         }
         let old = self.words[index];
-        if old == 0 {
-            self.used.push(index as u32);
-        }
         self.words[index] |= bit;
         old & bit == 0
-    }
-
-    pub(crate) fn clear(&mut self) {
-        self.used
-            .drain(..)
-            .for_each(|index| self.words[index as usize] = 0);
     }
 }
 
@@ -80,13 +76,29 @@ impl Nodes<'_> {
         descend(self, diagram, &mut NodeSet::default(), &mut visit)
     }
 
+    /// The inner nodes of all `roots`.
+    pub(crate) fn reached_from(self, roots: &[Dd]) -> NodeSet {
+        let (mut reached, mut pending) = (NodeSet::default(), roots.to_vec());
+        while let Some(diagram) = pending.pop() {
+            if !diagram.is_leaf() && reached.insert(diagram) {
+                pending.extend(self.node(diagram).children);
+            }
+        }
+        reached
+    }
+
     /// The values of the leaves other than 0, ascending.
     pub(crate) fn leaves(self, diagram: Dd) -> Vec<u32> {
-        let mut values: Vec<u32> = diagram.value().into_iter().collect();
-        self.for_each_node(diagram, |_, node| {
-            values.extend(node.children.iter().filter_map(|child| child.value()))
-        });
-        values.retain(|&value| value != 0);
+        // A `NodeSet` costs the size of the store, which each of many small diagrams must not pay.
+        let (mut seen, mut pending, mut values) = (Map::default(), vec![diagram], Vec::new());
+        while let Some(rest) = pending.pop() {
+            match rest.value() {
+                Some(0) => {}
+                Some(value) => values.push(value),
+                None if seen.insert(rest, ()).is_some() => {}
+                None => pending.extend(self.node(rest).children),
+            }
+        }
         values.sort_unstable();
         values.dedup();
         values
@@ -178,7 +190,25 @@ impl Diagrams<'_> {
         self.apply(operation, Combination::Together, a, b, &mut base)
     }
 
+    /// Like [`Self::zip`], but `a` wherever `b` is 0, so the cost follows the size of `b`.
+    pub(crate) fn amend(
+        &mut self,
+        a: Dd,
+        b: Dd,
+        mut combine: impl FnMut(u32, u32) -> u32,
+    ) -> Run<Dd> {
+        let operation = self.new_operation();
+        let mut base = |a: Dd, b: Dd| match b {
+            Dd::ZERO => Some(a),
+            _ => Some(Dd::leaf(combine(a.value()?, b.value()?))),
+        };
+        self.apply(operation, Combination::Together, a, b, &mut base)
+    }
+
     pub(crate) fn map(&mut self, diagram: Dd, mut change: impl FnMut(u32) -> u32) -> Run<Dd> {
+        if let Some(value) = diagram.value() {
+            return Ok(Dd::leaf(change(value)));
+        }
         self.zip(diagram, Dd::ZERO, |value, _| change(value))
     }
 
@@ -215,6 +245,16 @@ impl Diagrams<'_> {
                 _ => (a == b).then_some(a),
             },
         )
+    }
+
+    /// [`Self::or`] of many. Neighbours are joined first, so no large result is copied for each part.
+    pub(crate) fn or_all(&mut self, parts: &[Dd]) -> Run<Dd> {
+        if parts.len() <= 1 {
+            return Ok(parts.first().copied().unwrap_or(Dd::ZERO));
+        }
+        let (first, second) = parts.split_at(parts.len() / 2);
+        let (first, second) = (self.or_all(first)?, self.or_all(second)?);
+        self.or(first, second)
     }
 
     /// `diagram` outside the set `excluded`, and else 0.

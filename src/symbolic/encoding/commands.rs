@@ -1,10 +1,12 @@
 //! Each command as a weighted relation.
 
+use std::ops::Range;
+
 use super::expressions::{Condition, Translator};
 use crate::intern::Pool;
 use crate::model::VariableId;
 use crate::number::{Interval, Repairs};
-use crate::program::{Command, Located, Program, Value};
+use crate::program::{Command, Program, Value};
 use crate::symbolic::diagrams::{Dd, Diagrams, Run, Weights};
 
 pub(crate) struct Encoded {
@@ -36,10 +38,24 @@ impl Encoded {
         program: &Program,
         command: &Command,
     ) -> Run<Self> {
+        translator.under(&command.guard.expr, |translator| {
+            Self::under_guard(diagrams, translator, weights, program, command)
+        })
+    }
+
+    fn under_guard(
+        diagrams: &mut Diagrams<'_>,
+        translator: &mut Translator<'_>,
+        weights: &mut Weights,
+        program: &Program,
+        command: &Command,
+    ) -> Run<Self> {
         let guard = translator.condition(diagrams, &command.guard.expr)?;
         let (cases, outcomes) = weigh(diagrams, translator, program, command, guard.holds)?;
         let mut broken =
             diagrams.select(cases, |case| case != 0 && outcomes[case as usize].is_none())?;
+
+        // The guard comes in last, so that the branches are added up as small diagrams.
         let mut relation = Dd::ZERO;
         for (index, branch) in command.branches.iter().enumerate() {
             let weight = |case: u32| {
@@ -48,16 +64,24 @@ impl Encoded {
                     .map_or(0, |(all, _)| weights.intern(all[index].clone()))
             };
             let weight = diagrams.map(cases, weight)?;
-            let taken = diagrams.support(weight)?;
-            let mut update = taken;
+            let mut update = weight;
             for (variable, value) in &branch.assignments {
-                let (assignment, invalid) = assign(diagrams, translator, *variable, value, taken)?;
+                let values = translator.translate(diagrams, &value.expr)?;
+                let (assignment, invalid) = assign(diagrams, translator, *variable, values)?;
+                if !values.is_leaf() {
+                    // Computed values can be many, and the guard may leave few of them.
+                    update = diagrams.and(guard.holds, update)?;
+                }
                 update = weights.multiply(diagrams, update, assignment)?;
+                let invalid = diagrams.and(invalid, weight)?;
+                let invalid = diagrams.support(invalid)?;
                 broken = diagrams.or(broken, invalid)?;
             }
-            let weighted = weights.multiply(diagrams, weight, update)?;
-            relation = weights.add(diagrams, relation, weighted)?;
+            relation = weights.add(diagrams, relation, update)?;
         }
+        let relation = diagrams.and(guard.holds, relation)?;
+        let broken = diagrams.and(guard.holds, broken)?;
+
         let repairs: Vec<Repairs> = outcomes
             .into_iter()
             .map(|outcome| outcome.unwrap_or_default().1)
@@ -73,7 +97,7 @@ impl Encoded {
             guard,
             relation: diagrams.without(relation, broken)?,
             broken,
-            repaired,
+            repaired: diagrams.and(guard.holds, repaired)?,
             repairs,
         })
     }
@@ -82,6 +106,7 @@ impl Encoded {
 type Weighing = Option<(Vec<Interval>, Repairs)>;
 
 /// Splits the guard into cases with the same values of all weights, numbered from 1, and weighs each.
+/// If there is just one, it is given for all states.
 fn weigh(
     diagrams: &mut Diagrams<'_>,
     translator: &mut Translator<'_>,
@@ -91,9 +116,11 @@ fn weigh(
 ) -> Run<(Dd, Vec<Weighing>)> {
     // A case is an earlier case and the leaf of one more weight; case 1 is the guard itself.
     let mut chains = Pool::starting_with([(0, 0), (0, 1)]);
-    let mut cases = guard;
-    for weight in command.weights() {
-        let values = translator.translate(diagrams, weight)?;
+    let translate = |weight| translator.translate(diagrams, weight);
+    let all_values: Vec<Dd> = command.weights().map(translate).collect::<Run<_>>()?;
+    let is_constant = guard != Dd::ZERO && all_values.iter().all(|values| values.is_leaf());
+    let mut cases = if is_constant { Dd::ONE } else { guard };
+    for values in all_values {
         cases = diagrams.zip_within(cases, values, |case, value| chains.intern((case, value)))?;
     }
     let mut outcomes = vec![None; chains.values().len()];
@@ -113,24 +140,22 @@ fn weigh(
     Ok((cases, outcomes))
 }
 
-/// The relation that gives `variable` its new value, and the states where it has none in range,
-/// both within `taken`.
+/// The relation that gives `variable` its new `values`, and the states where it has none in range.
 fn assign(
     diagrams: &mut Diagrams<'_>,
-    translator: &mut Translator<'_>,
+    translator: &Translator<'_>,
     variable: VariableId,
-    value: &Located,
-    taken: Dd,
+    values: Dd,
 ) -> Run<(Dd, Dd)> {
-    let values = translator.translate(diagrams, &value.expr)?;
-    let stored = |leaf: u32| {
-        translator
-            .encoding
-            .layout
-            .variable(variable)
-            .stored(translator.value(leaf)?.small()?)
-    };
-    let invalid = diagrams.zip_within(taken, values, |_, leaf| stored(leaf).is_none().into())?;
+    let declared = translator.encoding.layout.variable(variable);
+    let stored = |leaf: u32| declared.stored(translator.value(leaf)?.small()?);
+    if let Some(new) = values.value().and_then(stored) {
+        let positions = translator.encoding.positions(variable);
+        let relation = set_constant(diagrams, positions, translator.pinned(variable), new)?;
+        return Ok((relation, Dd::ZERO));
+    }
+
+    let invalid = diagrams.select(values, |leaf| stored(leaf).is_none())?;
     let mut relation = Dd::ONE;
     for (offset, position) in translator.encoding.positions(variable).rev().enumerate() {
         let ends_as_one = diagrams.select(values, |leaf| {
@@ -149,4 +174,27 @@ fn assign(
         relation = diagrams.and(bit, relation)?;
     }
     Ok((relation, invalid))
+}
+
+/// The relation that stores `new` at `positions`, which hold `old` if that is known.
+fn set_constant(
+    diagrams: &mut Diagrams<'_>,
+    positions: Range<u32>,
+    old: Option<u64>,
+    new: u64,
+) -> Run<Dd> {
+    let mut relation = Dd::ONE;
+    for (offset, position) in positions.rev().enumerate() {
+        let bit = |value: u64| value >> offset & 1;
+        if old.is_some_and(|old| bit(old) == bit(new)) {
+            continue;
+        }
+        let flipped = diagrams.make(2 * position + 1, [Dd::ZERO, relation])?;
+        relation = match (old, bit(new)) {
+            (Some(_), _) => flipped,
+            (None, 0) => diagrams.make(2 * position, [relation, flipped])?,
+            (None, _) => diagrams.make(2 * position, [flipped, relation])?,
+        };
+    }
+    Ok(relation)
 }

@@ -2,7 +2,9 @@
 //!
 //! A fault is a leaf like any other, so that it matters only if a reachable state leads to it.
 
+use super::comparisons::{Comparison, confinements};
 use super::variables::Encoding;
+use super::window::ValueRange;
 use crate::intern::Pool;
 use crate::model::VariableId;
 use crate::program::{Expr, Value};
@@ -22,6 +24,10 @@ pub(crate) struct Translator<'a> {
     pub encoding: &'a Encoding<'a>,
     values: Pool<Option<Value>>,
     variables: Vec<Option<Dd>>,
+    /// For each variable, whether some result depends on its window.
+    tabulated: Vec<bool>,
+    /// The only values that matter under the current guard, by ascending variable.
+    confined: Vec<(VariableId, ValueRange)>,
 }
 
 impl<'a> Translator<'a> {
@@ -31,7 +37,34 @@ impl<'a> Translator<'a> {
             encoding,
             values,
             variables: vec![None; encoding.layout.variables().len()],
+            tabulated: vec![false; encoding.layout.variables().len()],
+            confined: Vec::new(),
         }
+    }
+
+    /// For each variable, whether anything that was translated could change when its window grows.
+    pub(crate) fn into_tabulated(self) -> Vec<bool> {
+        self.tabulated
+    }
+
+    /// Runs `job`, whose translations need be right only where `guard` holds. That of the guard
+    /// itself is right everywhere, since a false conjunct decides it whatever the others give.
+    pub(crate) fn under<T>(&mut self, guard: &Expr, job: impl FnOnce(&mut Self) -> T) -> T {
+        self.confined = confinements(guard, self.encoding.layout);
+        let result = job(self);
+        self.confined.clear();
+        result
+    }
+
+    fn confinement(&self, id: VariableId) -> Option<ValueRange> {
+        let place = self.confined.binary_search_by_key(&id, |entry| entry.0);
+        place.ok().map(|place| self.confined[place].1)
+    }
+
+    /// The stored value of a variable, if the current guard leaves it only one.
+    pub(super) fn pinned(&self, id: VariableId) -> Option<u64> {
+        let range = self.confinement(id)?;
+        (range.first == range.last).then_some(range.first)
     }
 
     /// What a leaf of a translated expression stands for; `None` is a fault.
@@ -46,6 +79,13 @@ impl<'a> Translator<'a> {
 
     pub(crate) fn condition(&mut self, diagrams: &mut Diagrams<'_>, expr: &Expr) -> Run<Condition> {
         let values = self.translate(diagrams, expr)?;
+        let is_comparison = |conjunct| Comparison::of(conjunct, self.encoding.layout).is_some();
+        if expr.conjuncts().iter().all(is_comparison) {
+            return Ok(Condition {
+                holds: values,
+                faulty: Dd::ZERO,
+            });
+        }
         Ok(Condition {
             holds: diagrams.select(values, |leaf| leaf == 1)?,
             faulty: Self::faulty(diagrams, values)?,
@@ -53,24 +93,38 @@ impl<'a> Translator<'a> {
     }
 
     fn variable(&mut self, diagrams: &mut Diagrams<'_>, id: VariableId) -> Run<Dd> {
-        if let Some(known) = self.variables[id.index()] {
+        let (confinement, pinned) = (self.confinement(id), self.pinned(id));
+        if let (None, Some(known)) = (confinement, self.variables[id.index()]) {
             return Ok(known);
         }
-        let low = self.encoding.layout.variable(id).low;
-        let leaf = |stored: u64| {
-            Dd::leaf(
-                self.values
-                    .intern(Some(Value::Small(low.wrapping_add(stored as i64)))),
-            )
+        let declared = self.encoding.layout.variable(id);
+        let mut leaf = |stored: u64| {
+            let value = Value::Small(declared.low.wrapping_add(stored as i64));
+            Dd::leaf(self.values.intern(Some(value)))
         };
+        if let Some(stored) = pinned {
+            return Ok(leaf(stored));
+        }
+
+        let limits = confinement.unwrap_or(ValueRange {
+            first: 0,
+            last: declared.span(),
+        });
         let diagram = self
             .encoding
-            .tabulate(diagrams, id, Dd::leaf(FAULT), leaf)?;
-        Ok(*self.variables[id.index()].insert(diagram))
+            .tabulate(diagrams, id, limits, Dd::leaf(FAULT), leaf)?;
+        self.tabulated[id.index()] = true;
+        if confinement.is_none() {
+            self.variables[id.index()] = Some(diagram);
+        }
+        Ok(diagram)
     }
 
     pub(crate) fn translate(&mut self, diagrams: &mut Diagrams<'_>, expr: &Expr) -> Run<Dd> {
         diagrams.check_memory(self.values.values().len() * 64)?;
+        if let Some(comparison) = Comparison::of(expr, self.encoding.layout) {
+            return self.encoding.compare(diagrams, &comparison);
+        }
         match expr {
             Expr::Constant(value) => Ok(Dd::leaf(self.values.intern(Some(value.clone())))),
             Expr::Variable(id) => self.variable(diagrams, *id),

@@ -1,6 +1,7 @@
 //! From a program to diagrams: its variables as bits, and its expressions and commands over them.
 
 mod commands;
+mod comparisons;
 mod expressions;
 mod order;
 mod slots;

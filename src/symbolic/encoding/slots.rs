@@ -5,9 +5,9 @@
 
 use super::commands::Encoded;
 use super::expressions::Translator;
-use crate::intern::Pool;
+use crate::intern::{Map, Pool};
 use crate::number::{Int, Interval, Number};
-use crate::program::{CommandId, Program, Synchronisation};
+use crate::program::{CommandId, Program, RewardItem, Synchronisation};
 use crate::symbolic::diagrams::{Dd, Diagrams, Run, Stop, Weights};
 
 /// More slots than this would not fit in memory with the work that each causes.
@@ -80,6 +80,8 @@ pub(crate) struct SlotBuilder<'a, 'p> {
     pub faulty: Dd,
     /// What the leaves of a group stand for. Leaf 0 is no choice at all.
     earnings: Pool<Earnings<'p>>,
+    /// The reward items of each action, and under `None` those of states, with their structures.
+    items: Map<Option<&'p str>, Vec<(usize, &'p RewardItem)>>,
 }
 
 impl<'a, 'p> SlotBuilder<'a, 'p> {
@@ -91,6 +93,13 @@ impl<'a, 'p> SlotBuilder<'a, 'p> {
         reachable: Dd,
     ) -> Self {
         let earnings = Pool::starting_with([Earnings::default()]);
+        let mut items: Map<_, Vec<_>> = Map::default();
+        for (structure, own) in program.rewards.iter().enumerate() {
+            for item in own {
+                let action = item.action.as_deref();
+                items.entry(action).or_default().push((structure, item));
+            }
+        }
         Self {
             program,
             commands,
@@ -99,6 +108,7 @@ impl<'a, 'p> SlotBuilder<'a, 'p> {
             reachable,
             faulty: Dd::ZERO,
             earnings,
+            items,
         }
     }
 
@@ -121,7 +131,7 @@ impl<'a, 'p> SlotBuilder<'a, 'p> {
     pub(crate) fn earnings(
         &mut self,
         diagrams: &mut Diagrams<'_>,
-        action: Option<&str>,
+        action: Option<&'p str>,
         name: &'p str,
         applies: Dd,
     ) -> Run<Dd> {
@@ -131,29 +141,27 @@ impl<'a, 'p> SlotBuilder<'a, 'p> {
             action: name,
             rewards,
         }));
-        for (structure, items) in self.program.rewards.iter().enumerate() {
-            for item in items
-                .iter()
-                .filter(|item| applies != Dd::ZERO && item.action.as_deref() == action)
-            {
-                let guard = self.translator.condition(diagrams, &item.guard.expr)?;
-                let values = self.translator.translate(diagrams, &item.value.expr)?;
-                let earned = diagrams.and(guard.holds, values)?;
-                let faulty = Translator::faulty(diagrams, earned)?;
-                let faulty = diagrams.or(faulty, guard.faulty)?;
-                self.note_faults(diagrams, applies, faulty)?;
+        let items = self.items.get(&action).filter(|_| applies != Dd::ZERO);
+        for (structure, item) in items.cloned().unwrap_or_default() {
+            let (guard, values) = self.translator.under(&item.guard.expr, |translator| {
+                let guard = translator.condition(diagrams, &item.guard.expr)?;
+                Ok::<_, Stop>((guard, translator.translate(diagrams, &item.value.expr)?))
+            })?;
+            let earned = diagrams.and(guard.holds, values)?;
+            let faulty = Translator::faulty(diagrams, earned)?;
+            let faulty = diagrams.or(faulty, guard.faulty)?;
+            self.note_faults(diagrams, applies, faulty)?;
 
-                sums = diagrams.zip(sums, earned, |sum, earned| {
-                    let mut total = self.earnings.get(sum).clone();
-                    // There is no value outside the guard, nor at a fault, which was noted above.
-                    let earned = self
-                        .translator
-                        .value(earned)
-                        .map_or(Number::ZERO, |value| value.number());
-                    total.rewards[structure] = &total.rewards[structure] + &earned;
-                    self.earnings.intern(total)
-                })?;
-            }
+            sums = diagrams.amend(sums, earned, |sum, earned| {
+                let mut total = self.earnings.get(sum).clone();
+                // There is no value at a fault, which was noted above.
+                let earned = self
+                    .translator
+                    .value(earned)
+                    .map_or(Number::ZERO, |value| value.number());
+                total.rewards[structure] = &total.rewards[structure] + &earned;
+                self.earnings.intern(total)
+            })?;
         }
         Ok(sums)
     }
@@ -161,21 +169,22 @@ impl<'a, 'p> SlotBuilder<'a, 'p> {
     /// Puts commands whose guards exclude each other together: each joins the first *colour* that
     /// it does not overlap.
     fn colour(&self, diagrams: &mut Diagrams<'_>, part: &[CommandId]) -> Run<Vec<Guarded>> {
-        let mut colours: Vec<Guarded> = Vec::new();
+        let mut colours: Vec<(Dd, Vec<Dd>)> = Vec::new();
         'commands: for command in part.iter().map(|id| &self.commands[id.index()]) {
-            for colour in &mut colours {
-                if !diagrams.meet(colour.enabled, command.guard.holds)? {
-                    colour.enabled = diagrams.or(colour.enabled, command.guard.holds)?;
-                    colour.relation = diagrams.or(colour.relation, command.relation)?;
+            for (enabled, relations) in &mut colours {
+                if !diagrams.meet(*enabled, command.guard.holds)? {
+                    *enabled = diagrams.or(*enabled, command.guard.holds)?;
+                    relations.push(command.relation);
                     continue 'commands;
                 }
             }
-            colours.push(Guarded {
-                enabled: command.guard.holds,
-                relation: command.relation,
-            });
+            colours.push((command.guard.holds, vec![command.relation]));
         }
-        Ok(colours)
+        let unite = |(enabled, relations): (Dd, Vec<Dd>)| {
+            let relation = diagrams.or_all(&relations)?;
+            Ok(Guarded { enabled, relation })
+        };
+        colours.into_iter().map(unite).collect()
     }
 
     /// Appends a slot for each combination of the parts' colours that some reachable state enables.
@@ -244,11 +253,10 @@ impl<'a, 'p> SlotBuilder<'a, 'p> {
         for slot in slots {
             relation = self.weights.add(diagrams, relation, slot.relation)?;
             let own = diagrams.and(slot.enabled, slot.group)?;
-            sums = diagrams.zip(sums, own, |sum, own| {
+            sums = diagrams.amend(sums, own, |sum, own| {
                 let (first, second) = (self.earnings.get(sum), self.earnings.get(own));
-                if first.count == 0 || second.count == 0 {
-                    // One of them is leaf 0, which adds nothing.
-                    return sum.max(own);
+                if first.count == 0 {
+                    return own;
                 }
                 self.earnings.intern(first.plus(second))
             })?;

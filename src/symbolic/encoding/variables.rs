@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::comparisons::Comparison;
 use super::order::OrderedBit;
 use super::window::{ValueRange, Window, values_in};
 use crate::model::{Layout, VariableId};
@@ -55,30 +56,35 @@ impl<'a> Encoding<'a> {
         self.positions[variable.index()].clone()
     }
 
-    /// A diagram over one variable: `leaf` of its stored value within the window, and else `outside`.
-    pub(crate) fn tabulate(
+    /// A diagram over one variable: `leaf` of its stored value within both the window and the
+    /// `limits`, and else `outside`.
+    pub(super) fn tabulate(
         &self,
         diagrams: &mut Diagrams<'_>,
         variable: VariableId,
+        limits: ValueRange,
         outside: Dd,
         mut leaf: impl FnMut(u64) -> Dd,
     ) -> Run<Dd> {
-        let whole = [ValueRange {
-            first: 0,
-            last: self.layout.variable(variable).span(),
-        }];
         let ranges = match &self.windows[variable.index()] {
-            Some(window) => window.ranges(),
-            None => &whole,
+            Some(window) => window.ranges_within(limits),
+            None => vec![limits],
         };
-        build(
-            diagrams,
-            self.positions(variable),
-            0,
-            ranges,
-            outside,
-            &mut leaf,
-        )
+        let positions = self.positions(variable);
+        build(diagrams, positions, 0, &ranges, outside, &mut leaf)
+    }
+
+    /// The states in which a comparison holds. Bits that spell no value may count either way.
+    pub(super) fn compare(&self, diagrams: &mut Diagrams<'_>, comparison: &Comparison) -> Run<Dd> {
+        let positions = self.positions(comparison.variable);
+        let within = match comparison.range {
+            Some(range) => within_range(diagrams, positions, range, Dd::ONE)?,
+            None => Dd::ZERO,
+        };
+        match comparison.negated {
+            true => diagrams.without(Dd::ONE, within),
+            false => Ok(within),
+        }
     }
 
     /// The states in which each variable is within its extent.
@@ -108,16 +114,22 @@ impl<'a> Encoding<'a> {
         state
     }
 
-    /// Makes the windows hold every value in `states`, and says whether any had to grow.
-    pub(crate) fn cover(&mut self, diagrams: &mut Diagrams<'_>, states: Dd) -> Run<bool> {
-        let mut grown = false;
+    /// Makes the windows hold every value in `states`, and gives the variables whose windows grew.
+    pub(crate) fn cover(
+        &mut self,
+        diagrams: &mut Diagrams<'_>,
+        states: Dd,
+    ) -> Run<Vec<VariableId>> {
+        let mut grown = Vec::new();
         for variable in self.layout.ids() {
             let positions = self.positions(variable);
             let Some(window) = &mut self.windows[variable.index()] else {
                 continue;
             };
             let values = values_in(diagrams, states, positions)?;
-            grown |= window.cover(&values, self.layout.variable(variable).span());
+            if window.cover(&values, self.layout.variable(variable).span()) {
+                grown.push(variable);
+            }
         }
         Ok(grown)
     }
@@ -158,6 +170,7 @@ fn within_range(
 ) -> Run<Dd> {
     // Each set compares the low bits seen so far with the same bits of the range's ends.
     let (mut at_least, mut at_most, mut between) = (rest, rest, rest);
+    let differing_bits = (u64::BITS - (range.first ^ range.last).leading_zeros()) as usize;
     for (offset, position) in positions.rev().enumerate() {
         let level = 2 * position;
         let first_has_bit = range.first >> offset & 1 == 1;
@@ -171,6 +184,9 @@ fn within_range(
             (true, false) => [Dd::ZERO; 2],
         };
         between = diagrams.make(level, children)?;
+        if offset + 1 >= differing_bits {
+            continue;
+        }
 
         at_least = match first_has_bit {
             true => diagrams.make(level, [Dd::ZERO, at_least])?,

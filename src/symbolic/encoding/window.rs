@@ -20,13 +20,24 @@ pub(super) struct ValueRange {
     pub last: u64,
 }
 
+impl ValueRange {
+    /// The values that both have, if any.
+    pub(super) fn meet(self, other: Self) -> Option<Self> {
+        let (first, last) = (self.first.max(other.first), self.last.min(other.last));
+        (first <= last).then_some(Self { first, last })
+    }
+}
+
 /// Ascending ranges that do not touch.
 #[derive(Clone, Default)]
 pub(super) struct Window(Vec<ValueRange>);
 
 impl Window {
-    pub(super) fn ranges(&self) -> &[ValueRange] {
-        &self.0
+    /// The part of the window that lies in `limits`.
+    pub(super) fn ranges_within(&self, limits: ValueRange) -> Vec<ValueRange> {
+        let start = self.0.partition_point(|range| range.last < limits.first);
+        let ranges = self.0[start..].iter();
+        ranges.map_while(|range| range.meet(limits)).collect()
     }
 
     fn contains(&self, value: u64) -> bool {

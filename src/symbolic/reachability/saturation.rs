@@ -1,13 +1,18 @@
-//! The reachable states, by saturation: the relations that start lowest are exhausted first, on
-//! small subdiagrams, before one that starts higher is applied again.
+//! The reachable states, by saturation: all that leaves a bit alone is exhausted below it, on small
+//! subdiagrams, before anything that flips the bit is applied again.
 
-use crate::symbolic::diagrams::{Dd, Diagrams, Operation, Run};
+use super::agenda::{Agenda, Agendas, Split};
+use crate::intern::Map;
+use crate::symbolic::diagrams::{Dd, Diagrams, Run};
 use crate::system::Context;
 
-struct Saturation<'a> {
-    /// Relations without weights, grouped by the level of the first bit that they touch, ascending.
-    groups: Vec<(u32, Vec<Dd>)>,
-    operation: Operation,
+const ROUNDS_PER_REPORT: usize = 1 << 10;
+
+struct Saturation<'a, 'm> {
+    agendas: Agendas<'m>,
+    /// Unlike the cache of the diagrams this loses nothing, since an entry can stand for any
+    /// amount of work.
+    closures: Map<(Dd, Agenda), Dd>,
     rounds: usize,
     context: &'a Context,
 }
@@ -22,90 +27,89 @@ pub(crate) unsafe fn reach(
     relations: &[Dd],
     context: &Context,
 ) -> Run<Dd> {
-    let top = |relation: &Dd| diagrams.nodes.node(*relation).level & !1;
-    let mut relations: Vec<Dd> = relations
-        .iter()
-        .copied()
-        .filter(|relation| !relation.is_leaf())
-        .collect();
-    relations.sort_by_key(top);
-    let groups = relations
-        .chunk_by(|a, b| top(a) == top(b))
-        .map(|group| (top(&group[0]), group.to_vec()))
-        .collect();
     let held = diagrams.roots.len();
     diagrams.roots.extend(relations);
-    let reached = Saturation {
-        groups,
-        operation: diagrams.new_operation(),
+    let (agendas, all) = Agendas::new(diagrams.nodes, relations);
+    let mut saturation = Saturation {
+        agendas,
+        closures: Map::default(),
         rounds: 0,
         context,
-    }
-    .close(diagrams, initial, 0);
+    };
+    let reached = saturation.close(diagrams, initial, all);
     diagrams.roots.truncate(held);
     reached
 }
 
-impl Saturation<'_> {
-    /// Closes `set` under the groups from `first` on.
-    fn close(&mut self, diagrams: &mut Diagrams<'_>, set: Dd, first: usize) -> Run<Dd> {
-        let Some(&(top, _)) = self.groups.get(first).filter(|_| !set.is_leaf()) else {
+impl Saturation<'_, '_> {
+    /// Closes `set` under the relations of `agenda`.
+    fn close(&mut self, diagrams: &mut Diagrams<'_>, set: Dd, agenda: Agenda) -> Run<Dd> {
+        let Some(top) = self.agendas.level(agenda).filter(|_| !set.is_leaf()) else {
             return Ok(set);
         };
-        let key = [set, Dd::leaf(first as u32)];
-        if let Some(closed) = diagrams.recall(self.operation, key) {
+        if let Some(&closed) = self.closures.get(&(set, agenda)) {
             return Ok(closed);
         }
+
         let (held, node) = (diagrams.roots.len(), diagrams.nodes.node(set));
         diagrams.roots.push(set);
         let closed = if node.level < top {
-            let low = self.close(diagrams, node.children[0], first)?;
+            let low = self.close(diagrams, node.children[0], agenda)?;
             diagrams.roots.push(low);
-            let high = self.close(diagrams, node.children[1], first)?;
+            let high = self.close(diagrams, node.children[1], agenda)?;
             diagrams.make(node.level, [low, high])?
         } else {
-            self.exhaust(diagrams, set, first)?
+            let split = self.agendas.split(agenda, top);
+            let halves = self.exhaust(diagrams, diagrams.nodes.cofactors(set, top), &split)?;
+            diagrams.make(top, halves)?
         };
         diagrams.roots.truncate(held);
-        diagrams.remember(self.operation, [closed, key[1]], closed);
-        Ok(diagrams.remember(self.operation, key, closed))
+
+        self.closures.insert((closed, agenda), closed);
+        self.closures.insert((set, agenda), closed);
+        Ok(closed)
     }
 
-    fn exhaust(&mut self, diagrams: &mut Diagrams<'_>, mut set: Dd, group: usize) -> Run<Dd> {
-        loop {
-            let closed = self.close(diagrams, set, group + 1)?;
-            set = closed;
-            // Each relation runs to its own fixpoint. Sets of "at most k steps of each module" would
-            // have to count steps, which makes them far larger than the final one.
-            for index in 0..self.groups[group].1.len() {
-                let mut fresh = set;
-                while fresh != Dd::ZERO {
-                    let image = diagrams.image(fresh, self.groups[group].1[index])?;
-                    fresh = diagrams.without(image, set)?;
-                    set = diagrams.or(set, fresh)?;
-                    self.pause(diagrams, [closed, set, fresh]);
-                }
+    /// Closes the two `halves` of a set in turn, and fires from each, until neither grows.
+    fn exhaust(
+        &mut self,
+        diagrams: &mut Diagrams<'_>,
+        mut halves: [Dd; 2],
+        split: &Split,
+    ) -> Run<[Dd; 2]> {
+        // The states of each half that have been fired from.
+        let mut fired = [Dd::ZERO; 2];
+        let held = diagrams.roots.len();
+        while let Some(from) = (0..2).find(|&value| halves[value] != fired[value]) {
+            diagrams.roots.extend([halves, fired].as_flattened());
+            self.pause(diagrams)?;
+            halves[from] = self.close(diagrams, halves[from], split.below[from])?;
+            diagrams.roots.truncate(held);
+
+            fired[from] = halves[from];
+            for firing in split.firings.iter().filter(|firing| firing.from == from) {
+                let image = diagrams.image(fired[from], firing.relation)?;
+                halves[firing.to] = diagrams.or(halves[firing.to], image)?;
             }
-            if set == closed {
-                return Ok(set);
-            }
+            diagrams.spend(split.firings.len())?;
         }
+        Ok(halves)
     }
 
-    /// Reports progress and perhaps collects; `live` is all that `exhaust` holds.
-    fn pause(&mut self, diagrams: &mut Diagrams<'_>, live: [Dd; 3]) {
+    /// Reports progress and perhaps collects.
+    fn pause(&mut self, diagrams: &mut Diagrams<'_>) -> Run<()> {
         self.rounds += 1;
-        if self.rounds.is_multiple_of(64) {
+        if self.rounds.is_multiple_of(ROUNDS_PER_REPORT) {
             self.context
                 .progress("exploring symbolically", self.rounds, "rounds");
         }
         if diagrams.wants_collection() {
-            let held = diagrams.roots.len();
-            diagrams.roots.extend(live);
-            // SAFETY: the relations, the live sets, and what each enclosing `close` still needs are
-            // roots. The caller of `reach` answers for the rest.
-            unsafe { diagrams.collect() };
-            diagrams.roots.truncate(held);
+            // SAFETY: the relations, and what each enclosing `close` and `exhaust` still needs, are
+            // roots. Other closures are forgotten. The caller of `reach` answers for the rest.
+            let live = unsafe { diagrams.collect() };
+            self.closures
+                .retain(|&(set, _), &mut closed| live.holds(set) && live.holds(closed));
         }
+        diagrams.check_memory(self.closures.allocation_size())
     }
 }

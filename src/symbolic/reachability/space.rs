@@ -48,12 +48,13 @@ impl<'a> Space<'a> {
         encoding.cover(diagrams, reachable)?;
 
         // Commands are encoded only within the windows, so the search is repeated until it finds
-        // no value outside them.
+        // no value outside those that they read.
         let commands = loop {
             let mut translator = Translator::new(&encoding);
             let encode =
                 |command| Encoded::new(diagrams, &mut translator, &mut weights, program, command);
             let commands: Vec<Encoded> = program.commands.iter().map(encode).collect::<Run<_>>()?;
+            let tabulated = translator.into_tabulated();
 
             let mut relations = Vec::new();
             for way in &program.synchronisations {
@@ -70,7 +71,8 @@ impl<'a> Space<'a> {
                 .collect();
             // SAFETY: from here on only the result and what was just made a root are used.
             reachable = unsafe { reach(diagrams, reachable, &relations, context) }?;
-            if !encoding.cover(diagrams, reachable)? {
+            let grown = encoding.cover(diagrams, reachable)?;
+            if !grown.iter().any(|variable| tabulated[variable.index()]) {
                 break commands;
             }
         };
@@ -254,11 +256,9 @@ fn all_parts(
 ) -> Run<Dd> {
     let mut all = Dd::ONE;
     for part in way.parts.iter().rev() {
-        let mut any = Dd::ZERO;
-        for id in part {
-            let own = of(diagrams, &commands[id.index()])?;
-            any = diagrams.or(any, own)?;
-        }
+        let own = part.iter().map(|id| of(diagrams, &commands[id.index()]));
+        let own: Vec<Dd> = own.collect::<Run<_>>()?;
+        let any = diagrams.or_all(&own)?;
         all = diagrams.and(any, all)?;
     }
     Ok(all)

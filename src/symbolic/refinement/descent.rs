@@ -1,361 +1,199 @@
-//! One pass down the partition diagram, which finds the signature of every state that needs one.
+//! Follows residuals through one layer of the partition.
 //!
-//! The bits are cut into *layers*. Each distinct residual at the top of a layer is followed through
-//! its bits, and the residuals at the bottom are pooled for the next layer. A branch is abandoned as
-//! soon as none of its successors can lie in a block that moved. The branchings are recorded, so
-//! that a pass back up can rebuild just the part of the diagram that changes.
+//! A branch is abandoned as soon as none of its successors can lie in a block that moved.
 
 use std::ops::Range;
 
-use super::residual::{Canonicaliser, Term, decide_bit, items};
-use crate::intern::Interner;
-use crate::number::Int;
-use crate::symbolic::diagrams::{Dd, Diagrams, NodeSet, Nodes, Run, Weights};
-use crate::symbolic::encoding::{OrderedBit, Slot};
+use smallvec::SmallVec;
 
-/// Within a layer nothing is pooled, so its cost can double with each bit.
-const LAYER_BITS: usize = 5;
+use super::crossings::{Crossing, Crossings, Lack, Offspring, is_leaf};
+use super::partition::Rows;
+use super::pooling::{Pooled, Sink, Task};
+use super::residual::{Residual, Writer};
+use crate::symbolic::diagrams::{Diagrams, Run, Weights};
+use crate::system::workers::ones;
 
-pub(super) struct Layer {
-    bits: Range<u32>,
-    /// The slots that neither read nor flip an earlier bit. Until here they need no item.
-    starting: Vec<Slot>,
-    /// Whether some slot starts below this layer.
-    more_to_start: bool,
-}
-
-impl Layer {
-    fn over(bits: Range<u32>) -> Self {
-        Self {
-            bits,
-            starting: Vec::new(),
-            more_to_start: false,
-        }
-    }
-}
-
-/// A variable is a layer, or several if it is wide. There is at least one.
-pub(super) fn layers(nodes: Nodes<'_>, bits: &[OrderedBit], slots: &[Slot]) -> Vec<Layer> {
-    let mut layers = Vec::new();
-    let mut start = 0;
-    for variable in bits.chunk_by(|a, b| a.variable == b.variable) {
-        for chunk in variable.chunks(LAYER_BITS) {
-            let end = start + chunk.len() as u32;
-            layers.push(Layer::over(start..end));
-            start = end;
-        }
-    }
-    if layers.is_empty() {
-        layers.push(Layer::over(0..0));
-    }
-
-    // A slot starts at the first bit that it mentions, or in the last layer if there is none.
-    let mut last_start = 0;
-    for &slot in slots.iter().filter(|slot| slot.relation != Dd::ZERO) {
-        let level = u32::min(
-            nodes.node(slot.relation).level,
-            nodes.node(slot.group).level,
-        );
-        let above = layers.partition_point(|layer| layer.bits.end <= level / 2);
-        let first = above.min(layers.len() - 1);
-        layers[first].starting.push(slot);
-        last_start = last_start.max(first);
-    }
-    for layer in &mut layers[..last_start] {
-        layer.more_to_start = true;
-    }
-    layers
-}
-
-/// The blocks that moved, and the nodes of the partition that lead to them.
-#[derive(Default)]
-pub(super) struct Moved {
-    /// In the first round no state has been signed, so all count as moved.
-    pub everything: bool,
-    /// By leaf.
-    pub blocks: Vec<bool>,
-    pub nodes: NodeSet,
-}
-
-impl Moved {
-    /// Whether a part of the partition leads to a block that moved.
-    #[inline]
-    pub(super) fn within(&self, partition: Dd) -> bool {
-        self.everything
-            || partition.value().map_or_else(
-                || self.nodes.contains(partition),
-                |block| self.blocks[block as usize],
-            )
-    }
-}
-
-/// Where a branch of the pass leads.
+/// One value of a layer, taken from one residual.
 #[derive(Clone, Copy)]
-enum Link {
-    /// Nothing below changes.
-    Keep,
-    /// A fork of the same layer.
-    Fork(u32),
-    /// A residual of the next layer.
-    Residual(u32),
+pub(super) struct Branch {
+    /// The number of the residual at the top of the layer, and its own node.
+    pub source: u32,
+    pub own: u32,
+    pub value: u32,
 }
 
-struct Fork {
-    bit: u32,
-    /// The cofactors of the partition, which stay where a link changes nothing.
-    old: [Dd; 2],
-    links: [Link; 2],
+pub(super) type Residuals = Pooled<Branch, Writer>;
+
+/// The residuals at the top of a layer.
+#[derive(Clone, Copy)]
+pub(super) enum Sources<'a> {
+    Top(&'a [u32]),
+    Pooled(&'a Residuals),
 }
 
-/// The branchings of one layer. A fork comes after the forks that it links to.
+pub(super) struct Descent<'a, 'l> {
+    pub sources: Sources<'a>,
+    pub layer: usize,
+    pub rows: &'a Rows,
+    /// The first child of the layer's rows that leads to a moved block.
+    pub first_moved: u32,
+    pub crossings: &'a mut Crossings<'l>,
+    pub weights: &'a mut Weights,
+}
+
+/// A weight or a group, or the steps that a diagram takes for each value.
+#[derive(Clone, Copy)]
+enum Rest<'a> {
+    Leaf(u32),
+    Steps(&'a [Range<u32>]),
+}
+
+/// A residual with the rows of its targets, and the tables of its names, looked up once for all values.
 #[derive(Default)]
-struct Trace {
-    forks: Vec<Fork>,
-    /// One for each residual at the top of the layer.
-    entries: Vec<Link>,
+struct Opened<'a> {
+    /// The choices that have no more to do, with their groups.
+    done: SmallVec<[(&'a [u32], u32); 32]>,
+    bundles: SmallVec<[(&'a [u32], &'a [Offspring]); 16]>,
+    /// The group of each other choice, and its number of terms.
+    others: SmallVec<[(Rest<'a>, usize); 16]>,
+    terms: SmallVec<[(&'a [u32], Rest<'a>); 32]>,
 }
 
-impl Trace {
-    fn bytes(&self) -> usize {
-        size_of_val(&self.forks[..]) + size_of_val(&self.entries[..])
-    }
-}
-
-/// Distinct residuals, each with the number of prefixes that lead to it.
-#[derive(Default)]
-pub(super) struct Residuals {
-    pub words: Interner<Dd>,
-    pub counts: Vec<Int>,
-}
-
-impl Residuals {
-    fn clear(&mut self) {
-        self.words.clear();
-        self.counts.clear();
-    }
-
-    fn bytes(&self) -> usize {
-        self.words.bytes() + size_of_val(&self.counts[..])
-    }
-
+impl<'a> Opened<'a> {
     #[inline]
-    fn add(&mut self, residual: &[Dd], count: &Int) -> u32 {
-        let index = self.words.intern(residual);
-        match self.counts.get_mut(index as usize) {
-            Some(sum) => *sum += count,
-            None => self.counts.push(count.clone()),
-        }
-        index
-    }
-}
-
-/// The buffers of a pass, kept from round to round.
-#[derive(Default)]
-pub(super) struct Pass {
-    traces: Vec<Trace>,
-    /// After a pass, the residuals below the last bit: blocks, groups and weights are all leaves.
-    pub bottom: Residuals,
-    spare: Residuals,
-    terms: Vec<Term>,
-    branches: Vec<[Vec<Term>; 2]>,
-    canonicaliser: Canonicaliser,
-}
-
-/// Follows one residual through one layer.
-struct Descent<'a, 'm> {
-    diagrams: &'a mut Diagrams<'m>,
-    weights: &'a mut Weights,
-    moved: &'a Moved,
-    layer: &'a Layer,
-    count: &'a Int,
-    canonicaliser: &'a mut Canonicaliser,
-    forks: &'a mut Vec<Fork>,
-    next: &'a mut Residuals,
-    work: usize,
-}
-
-impl Descent<'_, '_> {
-    /// Decides the layer's bits from `bit` on. `path` holds those decided so far, `own` is the rest
-    /// of the partition for the state itself, and `branches` has buffers for each bit that is left.
-    fn follow(
+    fn fill(
         &mut self,
-        bit: u32,
-        path: u32,
-        own: Dd,
-        terms: &[Term],
-        branches: &mut [[Vec<Term>; 2]],
-    ) -> Run<Link> {
-        let (nodes, moved) = (self.diagrams.nodes, self.moved);
-
-        // A slot that starts further down flips nothing up here, so its successors lie in `own`.
-        let may_start = self.layer.more_to_start && moved.within(own);
-        if own == Dd::ZERO || !(may_start || terms.iter().any(|term| moved.within(term.target))) {
-            return Ok(Link::Keep);
+        residual: Residual<'_>,
+        rows: &'a Rows,
+        crossing: &'a Crossing,
+        lacks: &mut Vec<Lack>,
+    ) {
+        for &[target, name] in residual.pairs {
+            if is_leaf(name) {
+                self.done.push((rows.get(target), name));
+            } else if let Some(offspring) = crossing.bundle(name) {
+                self.bundles.push((rows.get(target), offspring));
+            } else {
+                lacks.push(Lack::Bundle(name));
+            }
         }
-        self.work += 4 + terms.len();
 
-        // At the bottom of the layer, prefixes with equal residuals meet.
-        let Some((sides, deeper)) = branches
-            .split_first_mut()
-            .filter(|_| bit < self.layer.bits.end)
-        else {
-            let add = |a, b| self.weights.add(self.diagrams, a, b);
-            let residual = self.canonicaliser.write(
-                nodes,
-                own,
-                terms,
-                (self.layer.bits.clone(), path),
-                add,
-            )?;
-            return Ok(Link::Residual(self.next.add(residual, self.count)));
+        let mut rest = |name: u32| {
+            if is_leaf(name) {
+                return Rest::Leaf(name);
+            }
+            crossing.diagram(name).map(Rest::Steps).unwrap_or_else(|| {
+                lacks.push(Lack::Diagram(name));
+                Rest::Leaf(0)
+            })
         };
-
-        let old = nodes.cofactors(own, 2 * bit);
-        decide_bit(
-            nodes,
-            2 * bit,
-            terms,
-            old.map(|rest| rest != Dd::ZERO),
-            sides,
-        );
-        let links = [
-            self.follow(bit + 1, path << 1, old[0], &sides[0], deeper)?,
-            self.follow(bit + 1, path << 1 | 1, old[1], &sides[1], deeper)?,
-        ];
-
-        // Only forks above a state that is signed are recorded.
-        if matches!(links, [Link::Keep, Link::Keep]) {
-            return Ok(Link::Keep);
-        }
-        self.forks.push(Fork { bit, old, links });
-        Ok(Link::Fork(self.forks.len() as u32 - 1))
-    }
-}
-
-/// Spreads a residual into `terms` and the group of each item, and adds an item for each slot
-/// that is `starting`.
-#[inline]
-fn unpack(residual: &[Dd], starting: &[Slot], terms: &mut Vec<Term>, groups: &mut Vec<Dd>) {
-    groups.clear();
-    terms.clear();
-    for (group, pairs) in items(residual) {
-        let item = groups.len() as u32;
-        terms.extend(pairs.iter().map(|&[target, relation]| Term {
-            item,
-            target,
-            relation,
-        }));
-        groups.push(group);
-    }
-
-    // Such a slot has flipped nothing yet, so its successor is where the state itself is.
-    for slot in starting {
-        terms.push(Term {
-            item: groups.len() as u32,
-            target: residual[0],
-            relation: slot.relation,
-        });
-        groups.push(slot.group);
-    }
-}
-
-impl Pass {
-    /// Fills `bottom` with the states that have a successor in a block that moved.
-    pub(super) fn descend(
-        &mut self,
-        diagrams: &mut Diagrams<'_>,
-        weights: &mut Weights,
-        layers: &[Layer],
-        partition: Dd,
-        moved: &Moved,
-    ) -> Run<()> {
-        self.traces.resize_with(layers.len(), Trace::default);
-        self.branches.resize_with(LAYER_BITS, Default::default);
-        self.bottom.clear();
-        self.bottom.add(&[partition], &Int::ONE);
-
-        let mut trace_bytes = 0;
-        for (layer, trace) in layers.iter().zip(&mut self.traces) {
-            // The bottom of the layer above is the top of this one.
-            std::mem::swap(&mut self.bottom, &mut self.spare);
-            self.bottom.clear();
-            trace.forks.clear();
-            trace.entries.clear();
-
-            for (residual, count) in self.spare.words.iter().zip(&self.spare.counts) {
-                let own = residual[0];
-                unpack(
-                    residual,
-                    &layer.starting,
-                    &mut self.terms,
-                    &mut self.canonicaliser.groups,
-                );
-                let mut descent = Descent {
-                    diagrams,
-                    weights,
-                    moved,
-                    layer,
-                    count,
-                    canonicaliser: &mut self.canonicaliser,
-                    forks: &mut trace.forks,
-                    next: &mut self.bottom,
-                    work: 0,
-                };
-                let entry =
-                    descent.follow(layer.bits.start, 0, own, &self.terms, &mut self.branches)?;
-                let work = descent.work;
-                trace.entries.push(entry);
-
-                // A vector may have reserved twice what it holds.
-                diagrams.spend(work.div_ceil(8))?;
-                let fork_bytes = size_of_val(&trace.forks[..]);
-                let residual_bytes = self.bottom.bytes() + self.spare.bytes();
-                diagrams.check_memory(2 * (trace_bytes + fork_bytes + residual_bytes))?;
+        for (group, terms) in residual.others() {
+            self.others.push((rest(group), terms.len()));
+            for &[target, relation] in terms {
+                self.terms.push((rows.get(target), rest(relation)));
             }
-            trace_bytes += trace.bytes();
         }
-        Ok(())
     }
 
-    /// The partition in which the states of each bottom residual have the block in `changes`, if any.
-    /// Every node that leads to a changed state is added to `rebuilt`.
-    pub(super) fn ascend(
-        &self,
-        diagrams: &mut Diagrams<'_>,
-        mut changes: Vec<Option<Dd>>,
-        rebuilt: &mut NodeSet,
-    ) -> Run<Option<Dd>> {
-        debug_assert_eq!(changes.len(), self.bottom.counts.len());
-        let mut forks: Vec<Option<Dd>> = Vec::new();
-        let mut above = Vec::new();
-        for trace in self.traces.iter().rev() {
-            let resolve = |link: Link, forks: &[Option<Dd>]| match link {
-                Link::Keep => None,
-                Link::Fork(index) => forks[index as usize],
-                Link::Residual(index) => changes[index as usize],
-            };
+    /// Whether some successor can still lie in a moved block after `value`.
+    #[inline]
+    fn meets_moved(&self, value: usize, crossing: &Crossing, first_moved: u32) -> bool {
+        let any_step = |row: &[u32], span| {
+            let mut steps = crossing.steps(span).iter();
+            steps.any(|step| row[step.to as usize] >= first_moved)
+        };
+        self.done.iter().any(|(row, _)| row[value] >= first_moved)
+            || self.terms.iter().any(|(row, rest)| match rest {
+                Rest::Leaf(_) => row[value] >= first_moved,
+                Rest::Steps(spans) => any_step(row, &spans[value]),
+            })
+            || self.bundles.iter().any(|(row, offspring)| {
+                let Offspring { bundles, loners } = &offspring[value];
+                let mut loners = crossing.loners(loners).iter();
+                any_step(row, bundles) || loners.any(|loner| any_step(row, &loner.steps))
+            })
+    }
 
-            // A fork links only to earlier ones, so one pass in order rebuilds them all.
-            forks.clear();
-            for fork in &trace.forks {
-                let new = match fork.links.map(|link| resolve(link, &forks)) {
-                    [None, None] => None,
-                    [low, high] => Some(diagrams.make(
-                        2 * fork.bit,
-                        [low.unwrap_or(fork.old[0]), high.unwrap_or(fork.old[1])],
-                    )?),
-                };
-                if let Some(node) = new.filter(|node| !node.is_leaf()) {
-                    rebuilt.insert(node);
+    /// Writes the choices that are left after `value`.
+    #[inline]
+    fn write(&self, value: usize, crossing: &Crossing, writer: &mut Writer) {
+        let write_steps = |writer: &mut Writer, row: &[u32], span| {
+            for step in crossing.steps(span) {
+                writer.term(row[step.to as usize], step.rest);
+            }
+        };
+        for &(row, group) in &self.done {
+            writer.pair(row[value], group);
+        }
+        for &(row, offspring) in &self.bundles {
+            for step in crossing.steps(&offspring[value].bundles) {
+                writer.pair(row[step.to as usize], step.rest);
+            }
+            for loner in crossing.loners(&offspring[value].loners) {
+                write_steps(writer, row, &loner.steps);
+                writer.end_choice(loner.group, crossing);
+            }
+        }
+
+        let mut terms = self.terms.iter();
+        for &(group, count) in &self.others {
+            for &(row, relation) in terms.by_ref().take(count) {
+                match relation {
+                    Rest::Leaf(weight) => writer.term(row[value], weight),
+                    Rest::Steps(spans) => write_steps(writer, row, &spans[value]),
                 }
-                forks.push(new);
             }
-
-            // The entries of this layer are the bottom residuals of the one above.
-            above.clear();
-            above.extend(trace.entries.iter().map(|&link| resolve(link, &forks)));
-            std::mem::swap(&mut changes, &mut above);
+            // A group takes one step, unless it is the leaf 0.
+            let group = match group {
+                Rest::Leaf(group) => group,
+                Rest::Steps(spans) => (crossing.steps(&spans[value]).first()).map_or(0, |s| s.rest),
+            };
+            writer.end_choice(group, crossing);
         }
-        Ok(changes[0])
+    }
+}
+
+impl Task for Descent<'_, '_> {
+    type Note = Branch;
+    type Scratch = Writer;
+
+    fn attempt(&self, source: usize, writer: &mut Writer, out: &mut Sink<Branch>) -> bool {
+        let residual = Residual::new(match self.sources {
+            Sources::Top(words) => words,
+            Sources::Pooled(residuals) => residuals.get(source),
+        });
+        let (crossing, own_row) = (self.crossings.at(self.layer), self.rows.get(residual.own));
+        let mut opened = Opened::default();
+        writer.lacks.clear();
+        opened.fill(residual, self.rows, crossing, &mut writer.lacks);
+        if !writer.lacks.is_empty() {
+            return false;
+        }
+
+        let reachable = (own_row.iter().enumerate()).fold(0, |mask, (value, &child)| {
+            mask | u32::from(child != 0) << value
+        });
+        for value in ones(reachable.into()) {
+            if !opened.meets_moved(value, crossing, self.first_moved) {
+                continue;
+            }
+            opened.write(value, crossing, writer);
+            let is_whole = writer.lacks.is_empty();
+            let words = writer.finish(own_row[value]);
+            if is_whole {
+                let branch = Branch {
+                    source: source as u32,
+                    own: residual.own,
+                    value: value as u32,
+                };
+                out.give(branch, words);
+            }
+        }
+        writer.lacks.is_empty()
+    }
+
+    fn supply(&mut self, diagrams: &mut Diagrams<'_>, writer: &Writer) -> Run<()> {
+        let supply = |lack| (self.crossings).supply(diagrams, self.weights, self.layer, lack);
+        writer.lacks.iter().try_for_each(supply)
     }
 }

@@ -1,7 +1,14 @@
 //! From the reachable states to the stable partition, and to its listed quotient.
 
+mod blocks;
+mod crossings;
 mod descent;
 mod freeze;
+mod layers;
+mod lifting;
+mod partition;
+mod pass;
+mod pooling;
 pub(super) mod quotient;
 mod residual;
 mod rounds;

@@ -2,18 +2,21 @@
 
 use rayon::prelude::*;
 
+use super::lifting::lift;
 use super::rounds::Refined;
 use crate::error::{Error, Result};
 use crate::id::StateId;
 use crate::model::StoreWriter;
 use crate::partition::Diagram;
-use crate::program::Program;
 use crate::program::step::{Expander, Expansion, StepPlan};
+use crate::program::{CommandId, Program, Synchronisation};
 use crate::symbolic::Lumping;
 use crate::system::{Buffer, Context};
 
 const CHUNK: usize = 256;
 const CHUNKS_PER_THREAD: usize = 32;
+/// Beyond this many successors, lifting a product of commands is faster than listing it.
+const MOST_LISTED: usize = 1 << 10;
 
 /// The least packed state of each leaf, end to end.
 ///
@@ -43,6 +46,13 @@ fn least_members(diagram: &Diagram, width: usize, context: &Context) -> Result<B
     Buffer::from_slice(context.memory(), &least[width..first_node * width])
 }
 
+/// Whether the branches of several commands can multiply to more than are listed.
+fn may_be_wide(program: &Program, way: &Synchronisation) -> bool {
+    let branches = |&id: &CommandId| program.command(id).branches.len();
+    let widest = |part: &Vec<CommandId>| part.iter().map(branches).max().unwrap_or(0);
+    way.parts.len() > 1 && way.parts.iter().map(widest).fold(1, usize::saturating_mul) > MOST_LISTED
+}
+
 /// Steps from each leaf's least member, and sends its successors through the diagram.
 ///
 /// Successors in one leaf are not added up, so a choice may repeat a target. The model goes only to
@@ -56,22 +66,34 @@ pub(crate) fn list(
     let members = least_members(&diagram, width, context)?;
     let mut writer = StoreWriter::new(context)?;
 
+    let may_be_wide = (program.synchronisations.iter()).any(|way| may_be_wide(program, way));
+
     let step_chunk = |expander: &mut Expander<'_>, (states, initial): (&[u64], &[bool])| {
-        let mut expansion = Expansion::default();
+        let disagreement = |state: &[u64]| Error::disagreement(&program.layout().describe(state));
+        let (mut expansion, mut targets) = (Expansion::default(), Vec::new());
         for (state, &initial) in states.chunks_exact(width).zip(initial) {
-            expander.expand::<0>(state, initial, &mut expansion)?;
+            if may_be_wide && expander.most_successors(state) > MOST_LISTED {
+                let lift = |factors: &[_]| {
+                    lift(&diagram, state, factors).ok_or_else(|| disagreement(state))
+                };
+                expander.expand_lifted(state, initial, lift, &mut expansion)?;
+                targets.extend(
+                    expansion
+                        .successors
+                        .iter()
+                        .map(|&leaf| StateId(leaf as u32)),
+                );
+            } else {
+                expander.expand::<0>(state, initial, &mut expansion)?;
+                for successor in expansion.successors.chunks_exact(width) {
+                    let leaf = diagram
+                        .block(successor)
+                        .ok_or_else(|| disagreement(successor))?;
+                    targets.push(StateId(leaf.0));
+                }
+            }
+            expansion.successors.clear();
         }
-        let target = |state: &[u64]| {
-            diagram
-                .block(state)
-                .map(|leaf| StateId(leaf.0))
-                .ok_or_else(|| Error::disagreement(&program.layout().describe(state)))
-        };
-        let targets: Vec<StateId> = expansion
-            .successors
-            .chunks_exact(width)
-            .map(target)
-            .collect::<Result<_>>()?;
         Ok((expansion.states, expansion.choices, targets))
     };
 

@@ -1,182 +1,180 @@
-//! What is left of all choices of a state once its first bits are known.
+//! What is left of all choices of a state once its first layers are known.
 //!
-//! A *residual* is the rest of the partition diagram for the state itself, and a set of *items*, one
-//! for each choice that may still be enabled. An item is its group and a sum of *terms*: the rest of a
-//! relation, paired with the rest of the partition along the successor's bits. Two prefixes with the
-//! same residual behave alike on every suffix, so only one of them is followed. Since items form a
-//! set, prefixes that merely permute interchangeable modules meet in one residual.
+//! A *residual* is the node of the partition that the state itself has reached, and the set of
+//! choices that may still be enabled. A choice is its group and a sum of *terms*: a *target*, which is
+//! the node that a successor has reached, with the rest of the relation. Two prefixes with the same
+//! residual behave alike on every suffix, so only one of them is followed. Since choices form a set,
+//! prefixes that merely permute interchangeable modules meet in one residual.
 //!
-//! As words, a residual is its own diagram and then for each item its group, its number of terms, and
-//! each term's target and relation.
+//! As words, a residual is the state's own node, the number of *pairs*, the pairs, and the other
+//! choices. A pair is a target with a bundle, or with the group of a choice that has no more to do.
+//! Each other choice is its group, its number of terms, and the terms.
 
 use std::ops::Range;
 
+use super::crossings::{Crossing, Lack, is_leaf};
 use crate::intern::equal;
-use crate::symbolic::diagrams::{Dd, Nodes, Run};
 
+/// The words of a residual, taken apart.
 #[derive(Clone, Copy)]
-pub(super) struct Term {
-    /// Terms of one item are adjacent and share this index into [`Canonicaliser::groups`].
-    pub item: u32,
-    pub target: Dd,
-    pub relation: Dd,
+pub(super) struct Residual<'a> {
+    pub own: u32,
+    pub pairs: &'a [[u32; 2]],
+    others: &'a [u32],
 }
 
-/// The items of a residual's words: each one's group and its pairs of target and relation.
-pub(super) fn items(residual: &[Dd]) -> impl Iterator<Item = (Dd, &[[Dd; 2]])> {
-    let mut rest = &residual[1..];
-    std::iter::from_fn(move || {
-        let [group, count, tail @ ..] = rest else {
-            assert!(rest.is_empty(), "a residual consists of whole items");
-            return None;
-        };
-        let terms;
-        (terms, rest) = tail.split_at(2 * count.id() as usize);
-        Some((*group, terms.as_chunks().0))
-    })
-}
-
-/// Decides the state bit at `level` both ways. A term dies when its relation is disabled, or when its
-/// successors are unreachable, which means that no reachable state uses it.
-#[inline]
-pub(super) fn decide_bit(
-    nodes: Nodes<'_>,
-    level: u32,
-    terms: &[Term],
-    wanted: [bool; 2],
-    out: &mut [Vec<Term>; 2],
-) {
-    out.iter_mut().for_each(Vec::clear);
-    for &Term {
-        item,
-        target,
-        relation,
-    } in terms
-    {
-        let (targets, top) = (nodes.cofactors(target, level), nodes.node(relation));
-        for value in [0, 1] {
-            if !wanted[value] {
-                continue;
-            }
-            let mut push = |target: Dd, relation: Dd| {
-                if target != Dd::ZERO && relation != Dd::ZERO {
-                    out[value].push(Term {
-                        item,
-                        target,
-                        relation,
-                    });
-                }
-            };
-            if top.level > level + 1 {
-                push(targets[value], relation);
-            } else {
-                let [keeps, flips] = nodes.flips(
-                    if top.level == level {
-                        top.children[value]
-                    } else {
-                        relation
-                    },
-                    level,
-                );
-                push(targets[value], keeps);
-                push(targets[1 - value], flips);
-            }
+impl<'a> Residual<'a> {
+    #[inline]
+    pub(super) fn new(words: &'a [u32]) -> Self {
+        let (pairs, others) = words[2..].split_at(2 * words[1] as usize);
+        Self {
+            own: words[0],
+            pairs: pairs.as_chunks().0,
+            others,
         }
+    }
+
+    /// The words of the residual above the first layer.
+    pub(super) fn at_top(root: u32, all_slots: u32) -> [u32; 4] {
+        [root, 1, root, all_slots]
+    }
+
+    /// The group and the terms of each choice that is in no pair.
+    #[inline]
+    pub(super) fn others(self) -> impl Iterator<Item = (u32, &'a [[u32; 2]])> {
+        let mut rest = self.others;
+        std::iter::from_fn(move || {
+            let (&[group, count], tail) = rest.split_first_chunk()?;
+            let terms;
+            (terms, rest) = tail.split_at(2 * count as usize);
+            Some((group, terms.as_chunks().0))
+        })
     }
 }
 
-/// Writes residuals in a form that is equal for equal sets of items.
-#[derive(Default)]
-pub(super) struct Canonicaliser {
-    /// The group of each item of the residual that is being followed.
-    pub groups: Vec<Dd>,
-    pairs: Vec<[Dd; 2]>,
-    items: Vec<Dd>,
-    /// A hash of each item above its start in `items`.
-    order: Vec<u64>,
-    words: Vec<Dd>,
+/// A target above the name that goes with it, so that sorting compares one number.
+type Packed = u64;
+
+#[inline]
+fn pack(target: u32, name: u32) -> Packed {
+    u64::from(target) << 32 | u64::from(name)
 }
 
-impl Canonicaliser {
-    /// `path` has the values of the `bits` that were decided since the groups were read, the last lowest.
+#[inline]
+fn unpack(packed: Packed) -> [u32; 2] {
+    [(packed >> 32) as u32, packed as u32]
+}
+
+/// Writes residuals in a form that is equal for equal sets of choices.
+///
+/// Whatever has the target 0 is left out: its successors are unreachable, which means that no
+/// reachable state uses it.
+#[derive(Default)]
+pub(super) struct Writer {
+    /// What the tables lacked. If anything, the words are of no use.
+    pub lacks: Vec<Lack>,
+    pairs: Vec<Packed>,
+    /// Of the choice that is being written.
+    terms: Vec<Packed>,
+    summands: Vec<u32>,
+    others: Vec<u32>,
+    /// The first term of each other choice, and where the choice lies.
+    order: Vec<(Packed, Range<u32>)>,
+    words: Vec<u32>,
+}
+
+impl Writer {
     #[inline]
-    pub(super) fn write(
-        &mut self,
-        nodes: Nodes<'_>,
-        own: Dd,
-        terms: &[Term],
-        (bits, path): (Range<u32>, u32),
-        mut add: impl FnMut(Dd, Dd) -> Run<Dd>,
-    ) -> Run<&[Dd]> {
-        self.items.clear();
-        self.order.clear();
-        for terms in terms.chunk_by(|a, b| a.item == b.item) {
-            let mut group = self.groups[terms[0].item as usize];
-            if !group.is_leaf() {
-                bits.clone().for_each(|bit| {
-                    group =
-                        nodes.cofactors(group, 2 * bit)[(path >> (bits.end - 1 - bit) & 1) as usize]
-                });
-            }
-            self.pairs.clear();
-            self.pairs
-                .extend(terms.iter().map(|term| [term.target, term.relation]));
-            if terms.len() > 1 {
-                self.merge_pairs(&mut add)?;
-            }
-            // All probability goes one way, whatever bounds were written.
-            if let [[_, relation]] = &mut self.pairs[..]
-                && relation.is_leaf()
-            {
-                *relation = Dd::ONE;
-            }
-            let mix = |hash: u64, [a, b]: &[Dd; 2]| {
-                (hash.rotate_left(29) ^ (u64::from(a.id()) << 32 | u64::from(b.id())))
-                    .wrapping_mul(0x9E37_79B9_7F4A_7C15)
-            };
-            self.order.push(
-                self.pairs.iter().fold(group.id().into(), mix) & !0xFFFF_FFFF
-                    | self.items.len() as u64,
-            );
-            self.items
-                .extend_from_slice(&[group, Dd::leaf(self.pairs.len() as u32)]);
-            self.items.extend_from_slice(self.pairs.as_flattened());
+    pub(super) fn pair(&mut self, target: u32, name: u32) {
+        if target != 0 {
+            self.pairs.push(pack(target, name));
         }
-        let item = |key: u64| {
-            let rest = &self.items[key as u32 as usize..];
-            &rest[..2 + 2 * rest[1].id() as usize]
-        };
-        self.order.sort_unstable();
-        self.words.clear();
-        self.words.push(own);
-        for alike in self.order.chunk_by_mut(|a, b| a >> 32 == b >> 32) {
-            let first = item(alike[0]);
-            if alike[1..].iter().all(|&key| equal(item(key), first)) {
-                self.words.extend_from_slice(first);
-            } else {
-                alike.sort_unstable_by_key(|&key| item(key));
-                alike
-                    .chunk_by(|&a, &b| item(a) == item(b))
-                    .for_each(|equal| self.words.extend_from_slice(item(equal[0])));
-            }
+    }
+
+    #[inline]
+    pub(super) fn term(&mut self, target: u32, relation: u32) {
+        if target != 0 {
+            self.terms.push(pack(target, relation));
         }
-        Ok(&self.words)
+    }
+
+    /// Makes a choice of the terms since the last one.
+    #[inline]
+    pub(super) fn end_choice(&mut self, group: u32, crossing: &Crossing) {
+        match self.terms[..] {
+            [] => return,
+            [_] => {}
+            [a, b] if a >> 32 != b >> 32 => {
+                self.terms[..2].copy_from_slice(&[a.min(b), a.max(b)]);
+            }
+            _ => self.merge_terms(crossing),
+        }
+
+        // If all probability goes one way, it does not matter what bounds were written.
+        let [target, relation] = unpack(self.terms[0]);
+        let is_certain = self.terms.len() == 1 && is_leaf(relation);
+        if is_certain && is_leaf(group) {
+            self.pairs.push(pack(target, group));
+        } else {
+            if is_certain {
+                self.terms[0] = pack(target, 1);
+            }
+            let start = self.others.len() as u32;
+            self.others.extend([group, self.terms.len() as u32]);
+            for &term in &self.terms {
+                self.others.extend(unpack(term));
+            }
+            self.order
+                .push((self.terms[0], start..self.others.len() as u32));
+        }
+        self.terms.clear();
     }
 
     /// Sorts the terms, and adds up the relations of those with the same target.
-    fn merge_pairs(&mut self, add: &mut impl FnMut(Dd, Dd) -> Run<Dd>) -> Run<()> {
+    fn merge_terms(&mut self, crossing: &Crossing) {
+        self.terms.sort_unstable();
+        let (mut kept, mut next) = (0, 0);
+        while let Some(&first) = self.terms.get(next) {
+            let [target, mut relation] = unpack(first);
+            let alike = self.terms[next..].iter().map(|&term| unpack(term));
+            self.summands.clear();
+            self.summands
+                .extend(alike.map_while(|term| (term[0] == target).then_some(term[1])));
+            if self.summands.len() > 1 {
+                match crossing.sum(&self.summands) {
+                    Some(sum) => relation = sum,
+                    None => self.lacks.push(Lack::Sum(self.summands.clone())),
+                }
+            }
+            self.terms[kept] = pack(target, relation);
+            (kept, next) = (kept + 1, next + self.summands.len());
+        }
+        self.terms.truncate(kept);
+    }
+
+    /// The residual of the node `own` and the choices since the last one.
+    #[inline]
+    pub(super) fn finish(&mut self, own: u32) -> &[u32] {
         self.pairs.sort_unstable();
-        let mut last = 0;
-        for next in 1..self.pairs.len() {
-            let [target, relation] = self.pairs[next];
-            if target == self.pairs[last][0] {
-                self.pairs[last][1] = add(self.pairs[last][1], relation)?;
-            } else {
-                last += 1;
-                self.pairs[last] = [target, relation];
+        self.pairs.dedup();
+        self.words.clear();
+        self.words.extend([own, self.pairs.len() as u32]);
+        self.words
+            .extend(self.pairs.iter().flat_map(|&pair| unpack(pair)));
+        self.pairs.clear();
+
+        let choice = |range: &Range<u32>| &self.others[range.start as usize..range.end as usize];
+        self.order
+            .sort_unstable_by(|a, b| a.0.cmp(&b.0).then_with(|| choice(&a.1).cmp(choice(&b.1))));
+        let mut last: &[u32] = &[];
+        for (_, range) in &self.order {
+            if !equal(choice(range), last) {
+                last = choice(range);
+                self.words.extend(last.iter().copied());
             }
         }
-        self.pairs.truncate(last + 1);
-        Ok(())
+        self.order.clear();
+        self.others.clear();
+        &self.words
     }
 }

@@ -1,19 +1,26 @@
-//! Refines the partition diagram until states in one block have the same set of lifted rows.
-//!
-//! The scheme is the sparse refiner's. When a block splits, all parts but one count as *moved*, and
-//! only states with a successor in those are signed again. The others, the *clean* states, stay
-//! equal to each other, and differ from every signed state, which reaches a block that they do not.
+//! Refines the partition until states in one block have the same set of lifted rows.
 
-use super::descent::{Moved, Pass, layers};
+use super::blocks::{Blocks, Class, Outnumbered, Splits};
+use super::crossings::Crossings;
 use super::freeze::freeze;
-use super::signature::Signer;
+use super::layers::cut;
+use super::partition::Partition;
+use super::pass::Pass;
+use super::pooling::{Limits, Link, Pooled};
+use super::signature::{Buffers, Forms, Signing};
 use crate::checkpoint::Checkpoints;
-use crate::intern::Interner;
 use crate::number::Int;
 use crate::partition::Diagram;
 use crate::symbolic::diagrams::{Dd, Diagrams, Run, Weights};
 use crate::symbolic::reachability::Space;
 use crate::system::Context;
+
+/// Tidying takes about one step for this many children in the partition.
+const CHILDREN_PER_STEP: usize = 32;
+/// The steps of other work that pay for one of tidying, when that is only to move smaller blocks.
+const WORK_PER_TIDYING: usize = 32;
+/// The children that may be unused before that alone is a reason to tidy.
+const LEAST_GARBAGE: usize = 1 << 20;
 
 /// The stable partition; its leaves are numbered in the order of the diagram.
 pub(crate) struct Refined {
@@ -29,46 +36,19 @@ pub(crate) struct Start {
     pub blocks: usize,
 }
 
-/// The signed states of one round. Those with equal signatures form a class.
-struct Classes {
-    /// The class of each bottom residual.
-    of_residual: Vec<usize>,
-    /// The number of states in each class.
-    sizes: Vec<Int>,
-}
-
-/// A class within its block. Sorting brings the parts of a block together.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct Part {
-    block: u32,
-    class: usize,
-}
-
-/// An old leaf whose clean states are fewer than those of a new leaf that split from it.
-struct Outnumbered {
-    clean: u32,
-    largest: u32,
-}
-
-/// What a round does to the blocks.
-struct Splits {
-    /// For each class, its new leaf, unless it keeps its block's.
-    leaves: Vec<Option<Dd>>,
-    outnumbered: Vec<Outnumbered>,
-}
-
-struct Refiner {
-    partition: Dd,
-    /// The number of states of each leaf; unknown until the first round has counted them.
-    sizes: Vec<Int>,
-    moved: Moved,
-    /// Every leaf for which `moved.blocks` is set is in here.
-    moved_list: Vec<u32>,
+struct Refiner<'a> {
+    partition: Partition,
+    blocks: Blocks,
+    crossings: Crossings<'a>,
     pass: Pass,
-    signer: Signer,
-    signatures: Interner<u32>,
-    /// The step count from which another walk over the whole diagram has been paid for.
-    next_walk: u64,
+    forms: Forms,
+    signatures: Pooled<(), Buffers>,
+    /// The signature of each bottom residual.
+    signed: Vec<Link<()>>,
+    /// The step count, and the size of the partition, when it was last tidied.
+    tidied_at: u64,
+    tidied_size: usize,
+    context: &'a Context,
 }
 
 /// Refines until no block splits, from the partition of a checkpoint if one was `saved`.
@@ -86,198 +66,145 @@ pub(crate) fn refine(
             Start { partition, blocks }
         }
     };
-    let layers = layers(diagrams.nodes, space.bits, &space.slots);
-    let mut refiner = Refiner::new(start);
+    let layers = cut(diagrams, space.bits, space.reachable)?;
+    let partition = Partition::new(diagrams, &layers, start.partition)?;
+    let crossings = Crossings::new(&layers, &space.slots);
+    let mut refiner = Refiner::new(partition, start.blocks, crossings, context);
     diagrams.roots = space
         .slots
         .iter()
         .flat_map(|slot| [slot.relation, slot.group])
         .chain([space.initial])
         .collect();
+    let frozen = |refiner: &Refiner<'_>| {
+        let blocks = refiner.blocks.len();
+        freeze(&refiner.partition, blocks, &layers, space.bits, context)
+    };
 
-    while refiner.moved.everything || !refiner.moved_list.is_empty() {
+    loop {
         if diagrams.wants_collection() {
-            diagrams.roots.push(refiner.partition);
-            // SAFETY: a round starts from the partition and the slots, and `initial` is used at the
-            // end. The marks are on nodes of the partition, and the signer remembers only leaves.
+            refiner.crossings = Crossings::new(&layers, &space.slots);
+            // SAFETY: the new crossings name only the slots, and `initial` is used at the end. All
+            // else that a round keeps is outside the store.
             unsafe { diagrams.collect() };
-            diagrams.roots.pop();
         }
-
-        refiner.pass.descend(
-            diagrams,
-            &mut space.weights,
-            &layers,
-            refiner.partition,
-            &refiner.moved,
-        )?;
-        refiner.split(diagrams, &space.weights)?;
-
-        context.progress("refining symbolically", refiner.sizes.len() - 1, "blocks");
+        if !refiner.round(diagrams, &mut space.weights)? {
+            break;
+        }
+        context.progress("refining symbolically", refiner.blocks.len(), "blocks");
         if checkpoints.due() {
-            let (diagram, _) = freeze(diagrams.nodes, refiner.partition, space.bits, context)?;
-            checkpoints.save_diagram(&diagram)?;
+            checkpoints.save_diagram(&frozen(&refiner)?.0)?;
         }
     }
 
-    let started = diagrams.and(space.initial, refiner.partition)?;
-    let (diagram, positions) = freeze(diagrams.nodes, refiner.partition, space.bits, context)?;
+    // Freezing renumbers the blocks, from 1.
+    refiner.pass = Pass::default();
+    let (diagram, references) = frozen(&refiner)?;
     checkpoints.save_diagram(&diagram)?;
-
-    // Freezing renumbers the leaves, from 1.
     let mut initial = vec![false; diagram.leaves.len()];
-    for leaf in diagrams.nodes.leaves(started) {
-        initial[positions[leaf as usize] as usize - 1] = true;
+    for block in (refiner.partition).blocks_in(diagrams.nodes, &layers, space.initial) {
+        initial[references[block as usize] as usize - 1] = true;
     }
     Ok(Refined { diagram, initial })
 }
 
-impl Refiner {
-    fn new(Start { partition, blocks }: Start) -> Self {
+impl<'a> Refiner<'a> {
+    fn new(
+        partition: Partition,
+        blocks: usize,
+        crossings: Crossings<'a>,
+        context: &'a Context,
+    ) -> Self {
         Self {
+            tidied_at: 0,
+            tidied_size: partition.size(),
             partition,
-            sizes: vec![Int::ZERO; blocks + 1],
-            moved: Moved {
-                everything: true,
-                blocks: vec![false; blocks + 1],
-                ..Moved::default()
-            },
-            moved_list: Vec::new(),
+            blocks: Blocks::new(blocks),
+            crossings,
             pass: Pass::default(),
-            signer: Signer::default(),
-            signatures: Interner::default(),
-            next_walk: 0,
+            forms: Forms::default(),
+            signatures: Pooled::default(),
+            signed: Vec::new(),
+            context,
         }
     }
 
-    /// Splits the blocks by the signatures that the last descent found.
-    fn split(&mut self, diagrams: &mut Diagrams<'_>, weights: &Weights) -> Run<()> {
-        let classes = self.classify(weights);
-        diagrams.spend(4 * classes.of_residual.len())?;
-        diagrams.check_memory(2 * (self.signatures.bytes() + size_of_val(&self.sizes[..])))?;
-
-        let first_new = self.sizes.len() as u32;
-        let mut splits = Splits {
-            leaves: vec![None; classes.sizes.len()],
-            outnumbered: Vec::new(),
+    /// Signs the states with a successor in a block that moved, and says whether any block split.
+    fn round(&mut self, diagrams: &mut Diagrams<'_>, weights: &mut Weights) -> Run<bool> {
+        let limits = Limits {
+            context: self.context,
+            other_bytes: self.partition.size() * size_of::<u32>() + self.blocks.bytes(),
         };
-        for parts in self.sorted_parts().chunk_by(|a, b| a.block == b.block) {
-            self.split_block(parts, &classes.sizes, &mut splits);
-        }
-        self.move_only_from(first_new);
+        let crossings = &mut self.crossings;
+        (self.pass).descend(diagrams, weights, crossings, &self.partition, limits)?;
 
-        // Rebuilding the diagram also marks the way to the new leaves.
-        let changes = classes
-            .of_residual
-            .into_iter()
-            .map(|class| splits.leaves[class])
-            .collect();
-        if let Some(partition) = self.pass.ascend(diagrams, changes, &mut self.moved.nodes)? {
-            self.partition = partition;
+        let limits = limits.besides(self.pass.bytes() + self.crossings.bytes());
+        let first_new = self.blocks.len() as u32 + 1;
+        let splits = self.split(diagrams, weights, limits)?;
+        if self.blocks.len() < first_new as usize {
+            return Ok(false);
         }
-        if !splits.outnumbered.is_empty() && diagrams.steps() >= self.next_walk {
-            self.move_clean_parts(diagrams, &splits.outnumbered)?;
-        }
-        Ok(())
+
+        let new_block = |link: &Link<()>| splits.blocks[link.result as usize];
+        let mut changes = self.signed.iter().map(new_block).collect();
+        self.partition.first_moved[self.partition.rows.len()] = first_new;
+        (self.pass).ascend(diagrams, &mut self.partition, &mut changes, limits)?;
+        self.perhaps_tidy(diagrams, &splits.outnumbered)?;
+        Ok(true)
     }
 
-    /// Signs the bottom residuals. A class has the index of its signature.
-    fn classify(&mut self, weights: &Weights) -> Classes {
+    /// Splits the blocks by the signatures of the residuals that the descent found.
+    fn split(
+        &mut self,
+        diagrams: &mut Diagrams<'_>,
+        weights: &Weights,
+        limits: Limits<'_>,
+    ) -> Run<Splits> {
         let bottom = &self.pass.bottom;
-        let mut classes = Classes {
-            of_residual: Vec::new(),
-            sizes: Vec::new(),
+        let mut signing = Signing {
+            bottom,
+            weights,
+            forms: &mut self.forms,
         };
-        self.signatures.clear();
-        for (residual, count) in bottom.words.iter().zip(&bottom.counts) {
-            let class = self.signatures.intern(self.signer.sign(residual, weights)) as usize;
-            classes.sizes.resize(self.signatures.len(), Int::ZERO);
-            classes.sizes[class] += count;
-            classes.of_residual.push(class);
+        (self.signatures).run(
+            diagrams,
+            &mut signing,
+            bottom.len(),
+            &mut self.signed,
+            limits,
+        )?;
+        diagrams.spend(2 * bottom.len())?;
+
+        let mut sizes = vec![Int::ZERO; self.signatures.len()];
+        for (link, count) in self.signed.iter().zip(self.pass.counts()) {
+            sizes[link.result as usize] += count;
         }
-        classes
-    }
-
-    fn sorted_parts(&self) -> Vec<Part> {
-        let signatures = self.signatures.iter().enumerate();
-        let mut parts: Vec<Part> = signatures
-            .map(|(class, signature)| Part {
-                block: signature[0],
-                class,
-            })
-            .collect();
-        parts.sort_unstable();
-        parts
-    }
-
-    /// Gives new leaves to the `parts` of one block, of which there is at least one.
-    fn split_block(&mut self, parts: &[Part], class_sizes: &[Int], splits: &mut Splits) {
-        let block = parts[0].block;
-        let signed: Int = parts.iter().map(|part| &class_sizes[part.class]).sum();
-        let clean = if self.moved.everything {
-            Int::ZERO
-        } else {
-            &self.sizes[block as usize] - &signed
+        let class = |index: usize| Class {
+            block: self.signatures.get(index)[0],
+            index: index as u32,
         };
-        debug_assert!(clean >= Int::ZERO, "the signed states lie in the block");
-
-        // The first of equals wins.
-        let mut largest = parts[0].class;
-        for part in parts {
-            if class_sizes[part.class] > class_sizes[largest] {
-                largest = part.class;
-            }
-        }
-
-        // Clean states were not visited, so they must keep the leaf. Without any, the largest does.
-        let keeper = (!clean.is_positive()).then_some(largest);
-        for &Part { class, .. } in parts.iter().filter(|part| Some(part.class) != keeper) {
-            let leaf = self.sizes.len() as u32;
-            if class == largest && class_sizes[class] > clean {
-                splits.outnumbered.push(Outnumbered {
-                    clean: block,
-                    largest: leaf,
-                });
-            }
-            splits.leaves[class] = Some(Dd::leaf(leaf));
-            self.sizes.push(class_sizes[class].clone());
-        }
-        self.sizes[block as usize] = keeper.map_or(clean, |class| class_sizes[class].clone());
+        let mut classes: Vec<Class> = (0..sizes.len()).map(class).collect();
+        Ok(self.blocks.split(&mut classes, &sizes))
     }
 
-    /// Forgets what moved before, and counts the leaves from `first_new` on as moved.
-    fn move_only_from(&mut self, first_new: u32) {
-        self.moved.everything = false;
-        self.moved.nodes.clear();
-        for leaf in self.moved_list.drain(..) {
-            self.moved.blocks[leaf as usize] = false;
-        }
-        self.moved.blocks.resize(self.sizes.len(), true);
-        self.moved_list.extend(first_new..self.sizes.len() as u32);
-    }
-
-    /// Lets the smaller clean parts count as moved instead. They were not visited, so marking the way
-    /// to them takes a walk over the whole diagram, which is done only as often as other work pays for.
-    fn move_clean_parts(
+    /// Drops unused nodes once they are many. The same walk lets small clean parts count as moved in
+    /// place of larger ones, and for that it is made as often as the other work pays for.
+    fn perhaps_tidy(
         &mut self,
         diagrams: &mut Diagrams<'_>,
         outnumbered: &[Outnumbered],
     ) -> Run<()> {
-        for &Outnumbered { clean, largest } in outnumbered {
-            self.moved.blocks.swap(clean as usize, largest as usize);
-            self.moved_list.push(clean);
-        }
+        let size = self.partition.size();
+        let cost = (size + self.blocks.len()) / CHILDREN_PER_STEP;
+        let is_paid = diagrams.steps() - self.tidied_at >= (WORK_PER_TIDYING * cost) as u64;
+        let room = diagrams.spare_bytes() / (8 * size_of::<u32>());
+        let garbage = (2 * self.tidied_size).max(LEAST_GARBAGE).min(room);
 
-        // The walk visits children first, so marks spread upward.
-        self.moved.nodes.clear();
-        let size = diagrams
-            .nodes
-            .for_each_node(self.partition, |diagram, node| {
-                if node.children.iter().any(|&child| self.moved.within(child)) {
-                    self.moved.nodes.insert(diagram);
-                }
-            });
-        self.next_walk = diagrams.steps() + size as u64;
-        diagrams.spend(size / 4)
+        if is_paid && !outnumbered.is_empty() || size > self.tidied_size + garbage {
+            self.partition.tidy(self.blocks.trade(outnumbered));
+            diagrams.spend(cost)?;
+            (self.tidied_at, self.tidied_size) = (diagrams.steps(), self.partition.size());
+        }
+        Ok(())
     }
 }

@@ -2,64 +2,84 @@
 
 use std::ops::Range;
 
-use super::residual::items;
+use super::descent::Residuals;
+use super::pooling::{Sink, Task};
+use super::residual::Residual;
 use crate::intern::{Memo, Pool};
 use crate::number::{Bounds, Interval};
-use crate::symbolic::diagrams::{Dd, Weights};
+use crate::symbolic::diagrams::{Diagrams, Run, Weights};
 
-/// The tight forms of the rows seen so far, and buffers.
+/// The tight forms of the rows seen so far.
 #[derive(Default)]
-pub(super) struct Signer {
-    form_of_weights: Memo<Dd, u32>,
+pub(super) struct Forms {
+    of_weights: Memo<u32, u32>,
     forms: Pool<Bounds>,
-    key: Vec<Dd>,
+}
+
+#[derive(Default)]
+pub(super) struct Buffers {
+    /// The weights of one row, which after a failed attempt have no form yet.
+    weights: Vec<u32>,
     /// The rows of one residual end to end, and where each lies.
     rows: Vec<u32>,
     ranges: Vec<Range<usize>>,
     words: Vec<u32>,
 }
 
-impl Signer {
-    /// The block, and then each distinct row's group, form and blocks.
-    pub(super) fn sign(&mut self, residual: &[Dd], weights: &Weights) -> &[u32] {
-        debug_assert!(residual[0].is_leaf(), "all bits are decided");
-        self.rows.clear();
-        self.ranges.clear();
-        for (group, terms) in items(residual) {
-            let form = self.form(terms, weights);
-            let start = self.rows.len();
-            self.rows.extend([group.id(), form]);
-            self.rows.extend(terms.iter().map(|[block, _]| block.id()));
-            self.ranges.push(start..self.rows.len());
+/// A signature is the block, the number of pairs, the pairs, and then each distinct row's group,
+/// form and blocks.
+pub(super) struct Signing<'a> {
+    pub bottom: &'a Residuals,
+    pub weights: &'a Weights,
+    pub forms: &'a mut Forms,
+}
+
+impl Task for Signing<'_> {
+    type Note = ();
+    type Scratch = Buffers;
+
+    fn attempt(&self, input: usize, buffers: &mut Buffers, out: &mut Sink<()>) -> bool {
+        let Buffers {
+            weights,
+            rows,
+            ranges,
+            words,
+        } = buffers;
+        let residual = Residual::new(self.bottom.get(input));
+        rows.clear();
+        ranges.clear();
+        for (group, terms) in residual.others() {
+            weights.clear();
+            weights.extend(terms.iter().map(|[_, weight]| weight));
+            let Some(form) = self.forms.of_weights.get(weights) else {
+                return false;
+            };
+            let start = rows.len();
+            rows.extend([group, form]);
+            rows.extend(terms.iter().map(|[block, _]| block));
+            ranges.push(start..rows.len());
         }
 
         // Choices form a set, and rows with different weights may have become equal.
-        self.ranges
-            .sort_unstable_by_key(|range| &self.rows[range.clone()]);
-        self.ranges.dedup_by_key(|range| &self.rows[range.clone()]);
+        ranges.sort_unstable_by_key(|range| &rows[range.clone()]);
+        ranges.dedup_by_key(|range| &rows[range.clone()]);
 
-        self.words.clear();
-        self.words.push(residual[0].id());
-        for range in &self.ranges {
-            self.words.extend_from_slice(&self.rows[range.clone()]);
+        words.clear();
+        words.extend([residual.own, residual.pairs.len() as u32]);
+        words.extend_from_slice(residual.pairs.as_flattened());
+        for range in ranges {
+            words.extend_from_slice(&rows[range.clone()]);
         }
-        &self.words
+        out.give((), words);
+        true
     }
 
-    /// The number of the tight form of a row, given as pairs of block and weight.
-    #[inline]
-    fn form(&mut self, terms: &[[Dd; 2]], weights: &Weights) -> u32 {
-        self.key.clear();
-        self.key.extend(terms.iter().map(|[_, weight]| weight));
-        if let Some(form) = self.form_of_weights.get(&self.key) {
-            return form;
-        }
-
-        let interval = |weight: &Dd| weights.get(weight.id()).clone();
-        let intervals: Vec<Interval> = self.key.iter().map(interval).collect();
-        let form = self
-            .forms
-            .intern(Bounds::from_intervals(&intervals).canonical());
-        self.form_of_weights.insert(&self.key, form)
+    fn supply(&mut self, _: &mut Diagrams<'_>, buffers: &Buffers) -> Run<()> {
+        let interval = |&weight: &u32| self.weights.get(weight).clone();
+        let intervals: Vec<Interval> = buffers.weights.iter().map(interval).collect();
+        let form = Bounds::from_intervals(&intervals).canonical();
+        let form = self.forms.forms.intern(form);
+        self.forms.of_weights.insert(&buffers.weights, form);
+        Ok(())
     }
 }
