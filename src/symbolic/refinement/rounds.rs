@@ -197,7 +197,8 @@ impl<'a> Refiner<'a> {
         let size = self.partition.size();
         let cost = (size + self.blocks.len()) / CHILDREN_PER_STEP;
         let is_paid = diagrams.steps() - self.tidied_at >= (WORK_PER_TIDYING * cost) as u64;
-        let room = diagrams.spare_bytes() / (8 * size_of::<u32>());
+        // Unused nodes may take an eighth of the memory that is left.
+        let room = diagrams.spare_bytes() / 8 / size_of::<u32>();
         let garbage = (2 * self.tidied_size).max(LEAST_GARBAGE).min(room);
 
         if is_paid && !outnumbered.is_empty() || size > self.tidied_size + garbage {
