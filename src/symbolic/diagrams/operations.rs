@@ -1,5 +1,7 @@
 //! The recursive operations on diagrams.
 
+use std::cmp::Reverse;
+
 use super::manager::{Diagrams, Operation, Run};
 use super::nodes::{Dd, Node, Nodes};
 use crate::intern::Map;
@@ -104,16 +106,34 @@ impl Nodes<'_> {
         values
     }
 
-    /// The state bits that are 1 in the first member of a set that is not empty.
-    pub(crate) fn first_member(self, mut set: Dd) -> Vec<u32> {
+    /// The state bits that are 1 in the least member of a set that is not empty. `significance` has
+    /// all bits, the one that counts most first.
+    pub(crate) fn first_member(self, set: Dd, significance: &[u32]) -> Vec<u32> {
         assert_ne!(set, Dd::ZERO, "the empty set has no member");
-        let mut ones = Vec::new();
-        while !set.is_leaf() {
-            let Node { level, children } = self.node(set);
-            ones.extend((children[0] == Dd::ZERO).then_some(level / 2));
-            set = children[usize::from(children[0] == Dd::ZERO)];
+        let mut weights = vec![Reverse(0); significance.len()];
+        for (place, &bit) in significance.iter().enumerate() {
+            weights[bit as usize] = Reverse(place);
         }
-        ones
+
+        // Descending lists of the weights of the ones compare as the members do.
+        let mut least: Map<Dd, Vec<Reverse<usize>>> = [(Dd::ONE, Vec::new())].into_iter().collect();
+        self.for_each_node(set, |diagram, Node { level, children }| {
+            let [low, mut high] = children.map(|child| least.get(&child).cloned());
+            if let Some(ones) = &mut high {
+                let own = weights[level as usize / 2];
+                ones.insert(ones.partition_point(|&other| other > own), own);
+            }
+            least.extend(
+                low.into_iter()
+                    .chain(high)
+                    .min()
+                    .map(|ones| (diagram, ones)),
+            );
+        });
+        least[&set]
+            .iter()
+            .map(|weight| significance[weight.0])
+            .collect()
     }
 }
 

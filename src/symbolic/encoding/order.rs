@@ -20,18 +20,23 @@ const SHORT_RUN: usize = 8;
 /// How much of its pull a placed variable keeps with each further one.
 const FADING: f64 = 0.7;
 
+/// Hubs go back to their modules when this many modules have one.
+const LEAST_FLAGGED_MODULES: usize = 3;
+
 /// A bit of the state, and the variable that it belongs to.
 #[derive(Clone, Copy)]
 pub(crate) struct OrderedBit {
     pub variable: VariableId,
     pub bit: StateBit,
+    /// The variable's place with all hubs on top. Witnesses are the least states in that order.
+    pub rank: u32,
 }
 
 /// All bits, each variable's together and from its highest to its lowest.
 pub(crate) fn bits_in_order(program: &Program) -> Vec<OrderedBit> {
     let layout = program.layout();
     let mut graph = Graph::of(program);
-    let mut order = Vec::new();
+    let (mut order, mut all_hubs) = (Vec::new(), Vec::new());
     let mut pending = vec![(0..layout.variables().len()).collect::<Vec<usize>>()];
     while let Some(set) = pending.pop() {
         let mut groups = graph.components(&set);
@@ -42,16 +47,20 @@ pub(crate) fn bits_in_order(program: &Program) -> Vec<OrderedBit> {
         }
         let hubs = graph.hubs(&set);
         graph.place(if hubs.is_empty() { &set } else { &hubs }, &mut order);
+        all_hubs.extend(hubs);
         pending.push(
             set.into_iter()
                 .filter(|&variable| !graph.placed[variable])
                 .collect(),
         );
     }
-    let bits = |variable: VariableId| {
+
+    let bits = |rank: usize| {
+        let variable = VariableId::at(order[rank]);
         let field = layout.field(variable);
         let bit = move |offset| OrderedBit {
             variable,
+            rank: rank as u32,
             bit: StateBit {
                 word: field.word as u32,
                 shift: field.shift + offset,
@@ -59,11 +68,53 @@ pub(crate) fn bits_in_order(program: &Program) -> Vec<OrderedBit> {
         };
         (0..field.bits).rev().map(bit)
     };
-    order
-        .into_iter()
-        .map(VariableId::at)
-        .flat_map(bits)
-        .collect()
+    let ranks = with_flags_at_home(program, &order, &all_hubs);
+    ranks.into_iter().flat_map(bits).collect()
+}
+
+/// The positions in `order`, after moving each *flag* behind the other variables of its module.
+///
+/// A flag is a hub that one module writes and the others only test, as in "nobody else is drawing".
+/// If many modules have one, then on top they would make each module's every step a global one.
+fn with_flags_at_home(program: &Program, order: &[usize], hubs: &[usize]) -> Vec<usize> {
+    let mut writers: Vec<Option<&str>> = vec![None; order.len()];
+    let mut is_shared = vec![false; order.len()];
+    for command in program.commands.iter() {
+        for (id, _) in command.assignments() {
+            let first = writers[id.index()].get_or_insert(&command.module);
+            is_shared[id.index()] |= *first != &*command.module;
+        }
+    }
+    for command in program.commands.iter() {
+        let is_test = |conjunct: &&Expr| Expr::support([*conjunct]).len() == 1;
+        let conjuncts = command.guard.expr.conjuncts().iter();
+        let values = command.assignments().map(|(_, value)| &value.expr);
+        let others = conjuncts.filter(|conjunct| !is_test(conjunct));
+        for id in Expr::support(others.chain(command.weights()).chain(values)) {
+            is_shared[id.index()] |= writers[id.index()] != Some(&command.module);
+        }
+    }
+
+    let mut is_hub = vec![false; order.len()];
+    hubs.iter().for_each(|&hub| is_hub[hub] = true);
+    let homes: Map<&str, usize> = (order.iter().enumerate())
+        .filter(|&(_, &variable)| !is_hub[variable])
+        .filter_map(|(rank, &variable)| Some((writers[variable]?, rank)))
+        .collect();
+    let home = |variable: usize| {
+        let is_flag = is_hub[variable] && !is_shared[variable];
+        homes.get(writers[variable].filter(|_| is_flag)?).copied()
+    };
+
+    let mut ranks: Vec<usize> = (0..order.len()).collect();
+    let flagged: Map<usize, ()> = hubs
+        .iter()
+        .filter_map(|&hub| Some((home(hub)?, ())))
+        .collect();
+    if flagged.len() >= LEAST_FLAGGED_MODULES {
+        ranks.sort_by_key(|&rank| home(order[rank]).map_or((rank, false), |home| (home, true)));
+    }
+    ranks
 }
 
 struct Graph {

@@ -108,7 +108,9 @@ impl<'a> Encoding<'a> {
     pub(crate) fn member(&self, diagrams: &Diagrams<'_>, set: Dd) -> Vec<u64> {
         debug_assert!(set != Dd::ZERO, "an empty set has no member");
         let mut state = vec![0; self.layout.width()];
-        for position in diagrams.nodes.first_member(set) {
+        let mut by_rank: Vec<u32> = (0..self.bits.len() as u32).collect();
+        by_rank.sort_by_key(|&position| self.bits[position as usize].rank);
+        for position in diagrams.nodes.first_member(set, &by_rank) {
             self.bits[position as usize].bit.write(&mut state, 1);
         }
         state
