@@ -25,6 +25,7 @@ use crate::symbolic::{self, Census, Lumping, Outcome};
 use crate::system::Context;
 
 /// What an engine found.
+#[expect(clippy::large_enum_variant, reason = "a job has one")]
 pub(crate) enum Found {
     Listed(Model, Findings),
     /// The lumping is there unless only counting was asked for, or the census has settled the targets.

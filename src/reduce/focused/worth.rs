@@ -11,8 +11,9 @@ const REFINING_PASSES: u64 = 60;
 /// Wider rows are lifted again in nearly every round, so that grows with them, up to a factor.
 const NARROW_ROW: u64 = 16;
 const MOST_WIDTH_FACTOR: u64 = 4;
-/// The steps of a step bound that take one pass, since they run on vector units.
-const STEPS_PER_PASS: u64 = 4;
+/// The steps of a step bound that take one pass, since they run on vector units and only where
+/// a value can matter.
+const STEPS_PER_PASS: u64 = 48;
 /// About what a query takes on a model without cycles, graph analysis included.
 const QUERY_PASSES: u64 = 20;
 /// A strongly connected component is taken to need a sweep for each of its states, up to this many.
