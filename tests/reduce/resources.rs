@@ -48,7 +48,7 @@ fn what_cannot_spill_ends_the_job_at_the_memory_limit() {
     member.write_all(&vec![b'x'; 1 << 20]).unwrap();
     scratch.write("line.drn.gz", member.finish().unwrap().repeat(200));
     for line in [
-        "check grid.prism -c N=1000 --prop 'Pmaxmin=? [ F \"goal\" ]'",
+        "check grid.prism -c N=1000 --prop 'Pmaxmin=? [ F \"goal\" ]' --partition p.imp",
         "info long.prism",
         "convert long.prism -o q.drn",
         "compare long.prism long.prism",
