@@ -61,7 +61,7 @@ impl Cache {
     #[inline]
     pub(super) fn insert(&mut self, head: &[u64], chain: Chain, end: &[u64]) {
         self.insertions += 1;
-        if 2 * self.insertions > self.slots && 4 * self.slots <= self.most_slots {
+        if self.insertions > self.slots && 4 * self.slots <= self.most_slots {
             self.grow(head.len());
         }
         let slot = self.slot(head);

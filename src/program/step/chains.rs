@@ -15,9 +15,9 @@ use crate::model::RewardsId;
 /// and what is done again after the cache has lost a chain.
 const LANDMARK_SPACING: u64 = 1024;
 /// One state in so many is a *milestone*, where chains that have met find each other's end.
-const MILESTONE_SPACING: u64 = 2;
+const MILESTONE_SPACING: u64 = 4;
 /// Following a shorter chain takes no longer than fetching it from memory.
-const LEAST_CACHED_STEPS: usize = 6;
+const LEAST_CACHED_STEPS: usize = 8;
 /// What is known of the latest heads stays within the core's own cache.
 const RECENT_BYTES: usize = 1 << 19;
 
