@@ -11,6 +11,7 @@ mod bound;
 mod bounded;
 mod ceiling;
 mod components;
+mod echo;
 mod eliminate;
 mod ends;
 mod game;

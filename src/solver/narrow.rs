@@ -4,6 +4,7 @@ use std::cell::OnceCell;
 
 use super::bound::Bound;
 use super::ceiling::Ceiling;
+use super::echo::{self, Drift};
 use super::ends::{Collapsed, collapse};
 use super::game::Game;
 use super::meter::Meter;
@@ -24,6 +25,8 @@ pub(super) const NEGLIGIBLE: f64 = 1e10 * TINY;
 const MOST_IDLE_ROUNDS: u32 = 3;
 /// The sweeps that a large component gets before anything else is tried.
 const FIRST_SWEEPS: u64 = 8;
+/// Proposing one bound from the other may take so many times the sweeps so far.
+const ECHO_LEAD: u64 = 4;
 /// About the sweeps that Newton's method costs at best.
 const NEWTON_SWEEPS: f64 = 40.0;
 /// It may cost so many times the sweeps so far.
@@ -52,6 +55,8 @@ struct Narrowing<'a> {
     unfinished: Option<Vec<f64>>,
     /// Strategy iteration has found the leaver's bound, and only the stayer's is still to narrow.
     half_done: bool,
+    /// Of the wanted states, for each side.
+    drifts: [Drift; 2],
 }
 
 /// Works until the bounds of `wanted` are within the precision, doubles can do no better, or sweeps
@@ -78,6 +83,7 @@ pub(super) fn narrow(
         ceiling,
         unfinished: None,
         half_done: false,
+        drifts: Side::BOTH.map(|_| Drift::new(wanted.len())),
     };
     let (precision, words) = (effort.precision, game.words.len() as u64);
 
@@ -92,6 +98,7 @@ pub(super) fn narrow(
         idle_rounds += 1;
         for sweep in sweeps..sweeps + round {
             let moved = work.sweep();
+            work.observe_drift();
             if work.is_closed(precision) || context.is_cancelled() {
                 return;
             }
@@ -116,6 +123,14 @@ pub(super) fn narrow(
             continue;
         }
         if is_large && sweeps >= next_newton {
+            let budget = Budget(words.saturating_mul(ECHO_LEAD * sweeps));
+            if work
+                .echo(precision, &mut Meter::new(budget, context))
+                .is_some()
+            {
+                return;
+            }
+
             let allowed =
                 (ahead + 4.0 * NEWTON_SWEEPS).min(NEWTON_LEAD * sweeps.max(FIRST_SWEEPS) as f64);
             let mut meter = Meter::new(Budget(steps_of(allowed)), context);
@@ -250,6 +265,37 @@ impl Narrowing<'_> {
         }
     }
 
+    fn observe_drift(&mut self) {
+        for (drift, side) in self.drifts.iter_mut().zip(Side::BOTH) {
+            let values = self.values.side(side);
+            drift.observe(self.wanted.iter().map(|state| values[state.index()]));
+        }
+    }
+
+    /// If one bound has settled, proposes the other from it. `None` unless they close.
+    fn echo(&mut self, precision: f64, meter: &mut Meter) -> Option<()> {
+        let game = self.game;
+        let [leaver, stayer] =
+            [game.roles.leaver, game.roles.leaver.opposite()].map(|aim| aim.side());
+        let settled = |side: Side| {
+            let has_settled = self.drifts[side as usize].has_settled(precision);
+            let values = &self.values.side(side)[..game.len()];
+            (has_settled && values.iter().all(|value| value.is_finite())).then(|| values.to_vec())
+        };
+        let (side, mut proposal) = match settled(leaver) {
+            Some(estimate) => (stayer, self.start_for_stayer(estimate)),
+            None => (leaver, self.with_terminals(settled(stayer)?, leaver)),
+        };
+
+        let mut bound = self.bound(side);
+        echo::propose(bound.game, &mut proposal, (side, precision), meter)?;
+        bound.adopt(&proposal).then_some(())?;
+        // Levels the members of each end component, which the policy relies on.
+        bound.tighten();
+        self.ceiling = None;
+        self.is_closed(precision).then_some(())
+    }
+
     /// Asks Newton's method for both bounds, with ever smaller margins. `None` unless they close.
     fn approach(&mut self, precision: f64, meter: &mut Meter) -> Option<()> {
         let (game, endless) = (self.game, self.lingering().0);
@@ -307,12 +353,19 @@ impl Narrowing<'_> {
         Some(estimate)
     }
 
-    /// Collapses the game by the leaver's `estimate`, and makes that one for the stayer's bound.
-    fn start_for_stayer(&mut self, mut estimate: Vec<f64>) -> Vec<f64> {
-        let (game, side) = (self.game, self.game.roles.leaver.opposite().side());
+    /// `estimate`, with the bounds that the terminals have on `side`.
+    fn with_terminals(&self, mut estimate: Vec<f64>, side: Side) -> Vec<f64> {
+        let game = self.game;
         for state in game.states().filter(|&state| game.is_terminal(state)) {
             estimate[state.index()] = self.values.side(side)[state.index()];
         }
+        estimate
+    }
+
+    /// Collapses the game by the leaver's `estimate`, and makes that one for the stayer's bound.
+    fn start_for_stayer(&mut self, estimate: Vec<f64>) -> Vec<f64> {
+        let side = self.game.roles.leaver.opposite().side();
+        let mut estimate = self.with_terminals(estimate, side);
         self.collapse(Some(&estimate));
         if let Some(collapsed) = &self.collapsed {
             collapsed.extend(&mut estimate, side);

@@ -379,3 +379,46 @@ fn a_long_walk_closes_in_far_fewer_sweeps_than_it_takes_steps() {
         );
     }
 }
+
+#[test]
+fn a_bound_that_has_settled_gives_one_on_the_other_side() {
+    // State 0 can try once for a tiny chance of the goal 1, or go round and slowly leak to 2.
+    let (context, mut builder) = (Context::for_tests(), ModelBuilder::new());
+    for (target, odds) in [(1, fraction(1, 1_000_000)), (0, fraction(999, 1000))] {
+        let rest = &Number::ONE - &odds;
+        let choice = builder.state(StateId(0)).choice();
+        choice
+            .to(StateId(target), Interval::point(odds))
+            .to(StateId(2), Interval::point(rest));
+    }
+    builder.state(StateId(2));
+    let model = builder.build(&context).unwrap();
+    let solver = Solver::new(&model, &context);
+    let (game, origins) = solver.plain.part(&[StateId(0)], &mut [None; 3]);
+
+    for side in Side::BOTH {
+        let mut values: Vec<f64> = origins
+            .iter()
+            .map(|it| [1e-6, 1.0, 0.0][it.index()])
+            .collect();
+        let mut meter = meter::Meter::new(crate::budget::Budget(100), &context);
+        echo::propose(&game, &mut values, (side, 1e-6), &mut meter).unwrap();
+        let (stepped, _) = game.step(StateId(0), &values, side);
+        assert!(side.tighter(stepped, values[0]));
+        assert!((values[0] / 1e-6 - 1.0).abs() < 1e-6);
+    }
+}
+
+#[test]
+fn values_that_creep_or_are_still_zero_have_not_settled() {
+    let has_settled = |values: [f64; 3]| {
+        let mut drift = echo::Drift::new(1);
+        for value in values {
+            drift.observe([value].into_iter());
+        }
+        drift.has_settled(1e-6)
+    };
+    assert!(has_settled([0.5, 0.6, 0.6 + 1e-9]));
+    assert!(!has_settled([0.5, 0.5 + 1e-9, 0.5 + 2e-9]));
+    assert!(!has_settled([0.0; 3]));
+}
