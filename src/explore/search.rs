@@ -38,6 +38,10 @@ const WORDS_PER_WIDE_SUCCESSOR: usize = 16;
 /// The caches of forced steps take at most this share of the memory, all threads together.
 const CHAIN_MEMORY_SHARE: u64 = 16;
 
+/// The stored words that an initial state is worth: it is numbered alone, on one thread, and its
+/// row and all that it leads to are still to come.
+const WORDS_PER_INITIAL_STATE: usize = 64;
+
 /// Is told the work that is done or at hand, in stored words, and says whether to go on.
 pub(super) type Watch<'a> = dyn FnMut(usize) -> Result<bool> + 'a;
 
@@ -151,9 +155,8 @@ impl<'a, const W: usize> Search<'a, W> {
     fn visit_initial_states(&mut self, go_on: &mut Watch<'_>) -> Result<bool> {
         let (mut agreed, mut met) = (true, 0);
         let listed = self.program.for_each_initial_state(|state| {
-            // Each state will take at least two words.
             met += 1;
-            agreed = go_on(2 * met)?;
+            agreed = go_on(WORDS_PER_INITIAL_STATE * met)?;
             if !agreed {
                 return Err(Error::cancelled());
             }
