@@ -22,17 +22,17 @@ impl Span {
 }
 
 /// A file or command-line argument, with the name that messages give it.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Text {
     pub name: String,
-    pub content: String,
+    pub content: Arc<String>,
 }
 
 impl Text {
     pub(crate) fn new(name: impl Into<String>, content: impl Into<String>) -> Arc<Self> {
         Arc::new(Self {
             name: name.into(),
-            content: content.into(),
+            content: Arc::new(content.into()),
         })
     }
 

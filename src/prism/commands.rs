@@ -30,8 +30,9 @@ pub(super) struct Run<'a> {
 }
 
 /// The module that commands are read for.
+#[derive(Clone)]
 pub(super) struct Owner<'a> {
-    pub text: &'a Arc<Text>,
+    pub text: Arc<Text>,
     pub setting: Setting<'a>,
     pub name: Arc<str>,
     /// The indices of the variables that it may update.
@@ -57,20 +58,26 @@ impl<'a> Owner<'a> {
     }
 
     fn run(&self, spans: &[Span], checker: &mut Checker<'_>) -> Result<Run<'a>> {
-        let (mut parser, mut run) = (Parser::for_commands(self.text), Run::default());
+        // Every command counts its references to these, and threads would fight over one counter.
+        let owner = Self {
+            text: Arc::new(Text::clone(&self.text)),
+            name: Arc::from(&*self.name),
+            ..self.clone()
+        };
+        let (mut parser, mut run) = (Parser::for_commands(&self.text), Run::default());
         run.commands.reserve(spans.len());
         for &span in spans {
             let command = parser.command(span)?;
             let action = command.action.map(|action| self.setting.name(action));
             run.actions.push(action.unwrap_or_default());
-            run.commands.push(self.command(&command, checker)?);
+            run.commands.push(owner.command(&command, checker)?);
         }
         run.chains = parser.chains;
         Ok(run)
     }
 
     fn command(&self, command: &syntax::Command, checker: &mut Checker<'_>) -> Result<Command> {
-        let guard = checker.located(&command.guard, self.setting, Type::Bool, self.text)?;
+        let guard = checker.located(&command.guard, self.setting, Type::Bool, &self.text)?;
         let mut branches = Vec::with_capacity(command.branches.len());
         for branch in &command.branches {
             let mut weight = |node: &Node| checker.expect(node, self.setting, Type::Double);
@@ -83,7 +90,7 @@ impl<'a> Owner<'a> {
         }
         Ok(Command {
             module: self.name.clone(),
-            site: Site::new(self.text, command.span),
+            site: Site::new(&self.text, command.span),
             guard,
             branches,
         })
@@ -112,7 +119,7 @@ impl<'a> Owner<'a> {
                     "make it global, or synchronise with its module",
                 )
             } else {
-                assignments.push((id, checker.located(value, self.setting, kind, self.text)?));
+                assignments.push((id, checker.located(value, self.setting, kind, &self.text)?));
                 continue;
             };
             let (module, name) = (&self.name, self.setting.name(*span));

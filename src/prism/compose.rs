@@ -37,10 +37,13 @@ impl<'a> Process<'a> {
 
     fn of_module(module: &Participant<'a>) -> Self {
         let mut process = Self::default();
-        for &(action, command) in &module.commands {
-            match process.ways(action) {
-                ways if ways.is_empty() => ways.push(vec![vec![command]]),
-                ways => ways[0][0].push(command),
+        // Comparing empty names with `==` calls `memcmp` on a dangling pointer, which is very slow.
+        let same = |a: &(&str, _), b: &(&str, _)| a.0.bytes().eq(b.0.bytes());
+        for run in module.commands.chunk_by(same) {
+            let commands = run.iter().map(|&(_, command)| command);
+            match process.ways(run[0].0) {
+                ways if ways.is_empty() => ways.push(vec![commands.collect()]),
+                ways => ways[0][0].extend(commands),
             }
         }
         process

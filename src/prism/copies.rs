@@ -165,12 +165,12 @@ impl<'a> Copier<'a> {
             pending.extend(formula.filter(|_| entered.insert(name, ()).is_none()));
         };
         for command in &body.commands {
-            let lexed = Lexer::new(self.text, command.start).through_semicolon(|token| {
+            // A character that is no token is reported when the command is parsed.
+            let _ = Lexer::new(self.text, command.start).through_semicolon(|token| {
                 if token.kind == TokenKind::Word {
                     mention(token.span, &mut pending);
                 }
             });
-            lexed.expect("the outline has read these tokens");
         }
         while let Some(node) = pending.pop() {
             pending.extend(node.children());

@@ -204,7 +204,7 @@ impl<'a> Elaborator<'a> {
         for instance in instances {
             locals = locals.end..locals.end + instance.body.variables.len();
             let owner = Owner {
-                text: self.text,
+                text: self.text.clone(),
                 setting: instance.setting(self.text),
                 name: self.text.slice(instance.name).into(),
                 globals: 0..file.globals.len(),
@@ -255,7 +255,8 @@ impl<'a> Elaborator<'a> {
             .flat_map(|module| &module.commands)
             .map(|&(action, _)| action);
         let composed = synchronisations.iter().map(|way| way.action.as_str());
-        let actions: Map<&str, ()> = written.chain(composed).map(|name| (name, ())).collect();
+        let named = written.chain(composed).filter(|name| !name.is_empty());
+        let actions: Map<&str, ()> = named.map(|name| (name, ())).collect();
         file.rewards
             .iter()
             .map(|rewards| self.rewards(rewards, &actions))
@@ -388,7 +389,7 @@ impl<'a> Elaborator<'a> {
                 .action
                 .filter(|&span| span.start < span.end && !actions.contains_key(text.slice(span)))
             {
-                let named = actions.keys().copied().filter(|name| !name.is_empty());
+                let named = actions.keys().copied();
                 return Err(Error::unknown("action", text.slice(span), named).at(text.place(span)));
             }
             Ok(RewardItem {

@@ -107,6 +107,17 @@ impl<'a> Lexer<'a> {
         self.text.error(Span { start, end }, message).help(advice)
     }
 
+    /// Goes as far as [`Self::through_semicolon`], but may miss a character that is no token.
+    fn skip_statement(&mut self) -> Result<()> {
+        // Only a comment or a quote can hide a `;`.
+        let rest = &self.text.content.as_bytes()[self.end..];
+        match memchr::memchr3(b';', b'/', b'"', rest) {
+            Some(at) if rest[at] == b';' => self.end += at + 1,
+            _ => self.through_semicolon(drop)?,
+        }
+        Ok(())
+    }
+
     /// Gives `visit` each token up to the next `;`, or else up to the `End`, and that one too.
     #[inline]
     pub(super) fn through_semicolon(&mut self, mut visit: impl FnMut(Token)) -> Result<()> {
@@ -142,7 +153,8 @@ pub(super) fn outline(text: &Text) -> Result<Vec<Token>> {
             "module" => in_module = true,
             "endmodule" => in_module = false,
             "[" if in_module && starts_statement(&tokens, text) => {
-                lexer.through_semicolon(|last| token.span.end = last.span.end)?;
+                lexer.skip_statement()?;
+                token.span.end = lexer.end;
                 token.kind = TokenKind::Command;
             }
             _ => {}

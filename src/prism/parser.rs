@@ -298,6 +298,11 @@ impl<'a, X: Extension> Parser<'a, X> {
     }
 
     pub(crate) fn expression(&mut self) -> Result<Node> {
+        // Most expressions of a table are one number.
+        let is_number = matches!(self.token(0).kind, TokenKind::Integer | TokenKind::Decimal);
+        if is_number && matches!(self.spelling(1), ")" | "," | "]" | ":") {
+            return self.operand();
+        }
         self.nested(|parser| {
             let start = parser.token(0).span;
             let mut cases = Vec::new();

@@ -11,6 +11,9 @@ use crate::model::{Model, Rows};
 use crate::system::workers::{atomic_u64, ones, prefetch};
 use crate::system::{Buffer, Context};
 
+/// The dirty states whose rows stand for all.
+const SAMPLE: usize = 128;
+
 /// Invariant: the dirty states are all states, or exactly those with a successor that just moved.
 /// After [`Self::recall`] they are those that were dirty since the last exact round.
 pub(super) struct Dirty {
@@ -71,9 +74,25 @@ impl Dirty {
         Ok(())
     }
 
-    /// Makes the deferred states the dirty ones, of which there must be none.
+    /// About the words that the rows of the dirty states have.
+    pub(super) fn estimate_words(&self, model: &Model) -> usize {
+        let (rows, stride) = (model.rows(), (self.list.len() / SAMPLE).max(1));
+        let sample = self.list.iter().step_by(stride);
+        stride
+            * sample
+                .map(|&state| rows.words_of(state).len())
+                .sum::<usize>()
+    }
+
+    /// Adds the deferred states to the dirty ones.
     pub(super) fn recall(&mut self) -> Result<()> {
-        debug_assert!(self.list.is_empty());
+        if self.deferred_words.is_empty() {
+            return Ok(());
+        }
+        for position in 0..self.list.len() {
+            self.defer([self.list[position]].into_iter())?;
+        }
+        self.list.clear();
         self.deferred_words.sort_unstable();
         for index in self.deferred_words.iter().map(|&index| index as usize) {
             self.set[index] = std::mem::take(&mut self.deferred[index]);

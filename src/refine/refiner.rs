@@ -1,8 +1,9 @@
 //! Partition refinement that revisits only the predecessors of states that moved.
 //!
 //! A round splits the blocks of the *dirty* states. The largest part of a block keeps its id, so a state
-//! moves at most `log n` times. Rough rounds (`sieve`) run for as long as they split something. Then an
-//! exact round signs all states that they looked at, and only it decides that states stay together.
+//! moves at most `log n` times. Where rows are long, rough rounds (`sieve`) run for as long as they split
+//! something. An exact round signs all states that they looked at, and only it decides that states stay
+//! together.
 //!
 //! Invariant: the *clean* states of a block, which have no successor that moved in or since the last
 //! exact round, are equivalent to each other under the current partition.
@@ -34,6 +35,8 @@ const CHUNK: usize = 1024;
 const CHUNK_WORDS: usize = 512;
 /// Wide rows make new forms in every round, so forms and shapes are dropped at this size.
 const CACHE_BYTES: usize = 256 << 20;
+/// Up to this many words for each dirty state, signing at once costs less than sifting first.
+const SHORT_ROW: usize = 24;
 /// What a round costs by itself, counted in signed states.
 const ROUND_WORK: usize = 16;
 /// The class of a state that is alone in its block.
@@ -139,13 +142,16 @@ impl Refiner<'_> {
     /// Runs rounds until no block splits.
     fn stabilise(&mut self, checkpoints: &mut Checkpoints) -> Result<()> {
         self.dirty.mark_all(self.model)?;
-        let (mut work, mut first_new) = (0, BlockId(0));
+        let (mut work, mut deferred_words, mut first_new) = (0, 0, BlockId(0));
         while !self.dirty.is_settled() {
             let block_count = self.blocks.sizes.len();
-            if self.dirty.list.is_empty() {
+            let (count, words) = (self.dirty.list.len(), self.dirty.estimate_words(self.model));
+            if count == 0 || deferred_words + words <= SHORT_ROW * count {
                 self.dirty.recall()?;
                 self.exact_round()?;
+                deferred_words = 0;
             } else {
+                deferred_words += words;
                 self.sieve
                     .round(&mut self.blocks, &mut self.dirty, first_new)?;
             }

@@ -243,7 +243,7 @@ impl<'a> Expander<'a> {
     }
 
     /// Says whether every part has an enabled command.
-    #[inline]
+    #[inline(always)]
     fn first_combination(&mut self, leader: usize, parts: &[Positions]) -> bool {
         self.chosen.clear();
         self.chosen.push(leader);
@@ -254,7 +254,7 @@ impl<'a> Expander<'a> {
     }
 
     /// Counts up like an odometer whose last part turns fastest, and says whether it could.
-    #[inline]
+    #[inline(always)]
     fn next_combination(&mut self, parts: &[Positions]) -> bool {
         for (chosen, part) in self.chosen.iter_mut().zip(parts).rev() {
             if let Some(next) = self.holding.next(*chosen + 1, part.end) {

@@ -3,7 +3,7 @@
 use super::guards::Holding;
 use super::plan::{Positions, StepPlan};
 use crate::error::Result;
-use crate::intern::{Memo, Pool};
+use crate::intern::{Memo, Pool, equal};
 use crate::model::{LabelId, RewardsId, Tag, TagId};
 use crate::number::Number;
 use crate::program::Value;
@@ -18,6 +18,9 @@ pub(super) struct Observer {
     /// By the structure and the index in `values` of each item that applies.
     rewards: Memo<u32, RewardsId>,
     values: Pool<Value>,
+    /// The key and the tag of the state before, which the next mostly shares.
+    last_key: Vec<u32>,
+    last_tag: Option<TagId>,
 }
 
 impl Observer {
@@ -78,7 +81,10 @@ impl Observer {
             self.key.push(plan.index.label(position).0);
         }
 
-        Ok(self.tags.get(&self.key).unwrap_or_else(|| {
+        if let Some(tag) = self.last_tag.filter(|_| equal(&self.key, &self.last_key)) {
+            return Ok(tag);
+        }
+        let tag = self.tags.get(&self.key).unwrap_or_else(|| {
             let labels = self.key[2..].iter().copied().map(LabelId).collect();
             let tag = lock(&plan.shared).tables.add_tag(Tag {
                 initial,
@@ -86,6 +92,8 @@ impl Observer {
                 rewards,
             });
             self.tags.insert(&self.key, tag)
-        }))
+        });
+        std::mem::swap(&mut self.key, &mut self.last_key);
+        Ok(*self.last_tag.insert(tag))
     }
 }

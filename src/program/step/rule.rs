@@ -96,7 +96,7 @@ pub(super) struct Rule<'p> {
 
 impl Rule<'_> {
     /// Carries out a branch on each of `successors`, reading the old values from `state`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn apply(
         &self,
         branch: u32,
@@ -121,6 +121,8 @@ pub(super) struct RuleCompiler<'p, 's> {
     program: &'p Program,
     shared: &'s mut SharedTables,
     weighed: Map<SmallVec<[&'p Value; 8]>, Option<Weighed>>,
+    /// The command before, whose weights are mostly the same in a table, and what came of them.
+    last: Option<(&'p Command, Option<Weighed>)>,
     tables: Map<(VariableId, &'p Expr), Table>,
     entries: usize,
 }
@@ -131,13 +133,21 @@ impl<'p, 's> RuleCompiler<'p, 's> {
             program,
             shared,
             weighed: Map::default(),
+            last: None,
             tables: Map::default(),
             entries: 0,
         }
     }
 
     pub(super) fn rule(&mut self, command: &'p Command) -> Rule<'p> {
-        let (layout, weighed) = (self.program.layout(), self.fixed_weights(command));
+        let layout = self.program.layout();
+        let weighed = match &self.last {
+            Some((last, weighed)) if last.weights().eq(command.weights()) => weighed.clone(),
+            _ => {
+                let weighed = self.fixed_weights(command);
+                self.last.insert((command, weighed)).1.clone()
+            }
+        };
         let mut weight_bits = smallvec![0; layout.width()];
         if weighed.is_none() {
             for id in Expr::support(command.weights()) {

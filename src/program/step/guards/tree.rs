@@ -12,8 +12,10 @@ use crate::model::{Layout, VariableId};
 use crate::program::{BinaryOp, Expr, Extent, Fault, UnaryOp};
 
 const LEAF_SIZE: usize = 6;
-/// The boxes that are looked at to choose a cut.
+/// The most boxes that are looked at to choose a cut.
 const SAMPLE: usize = 31;
+/// Few boxes need no larger a sample than this, since a poor cut costs them little.
+const SMALL_SAMPLE: usize = 5;
 /// Cuts that each take off only a few boxes end here.
 const MAX_DEPTH: usize = 2048;
 
@@ -218,7 +220,8 @@ fn grow(
 
 /// A cut that sends the clauses to at least two children, so that each has fewer.
 fn best_cut(clauses: &[Clause<'_>]) -> Option<Cut> {
-    let step = clauses.len().div_ceil(SAMPLE);
+    let sample = (clauses.len() / 16).clamp(SMALL_SAMPLE, SAMPLE);
+    let step = clauses.len().div_ceil(sample);
     // A regular sample can miss all that tells the clauses apart, so then all of them decide.
     cut_for(clauses.iter().step_by(step)).or_else(|| cut_for(clauses.iter()).filter(|_| step > 1))
 }
