@@ -44,22 +44,32 @@ pub(super) fn reward_game(
     let is_finite = |state: &StateId| finite[state.index()] != NEVER;
     let mut game = Game::empty(Arc::new([]), plain.roles);
     let (mut rules, mut known) = (Vec::new(), Map::default());
+    // For each plain rule, the rule that it last became with no target avoided, and under which
+    // state rewards. That spares nearly all lookups.
+    let mut latest = vec![None; plain.rules.len()];
     for state in plain.states() {
+        let earned = model.tag(state).rewards;
         for step in kept(plain, finite, state).filter(|_| is_finite(&state) && playing(state)) {
+            let is_whole = step.targets.iter().all(is_finite);
+            let latest = &mut latest[step.id.index()];
+            if let Some((_, id)) = latest.filter(|&(rewards, _)| is_whole && rewards == earned) {
+                game.push_move(id, step.targets.iter().copied());
+                continue;
+            }
+
             let avoided: SmallVec<[usize; 2]> = (0..step.targets.len())
                 .filter(|&i| !is_finite(&step.targets[i]))
                 .collect();
-            let earned = model.tag(state).rewards;
-            let id =
-                *known
-                    .entry((step.id, earned, avoided))
-                    .or_insert_with_key(|(.., avoided)| {
-                        let own = model.tables().patterns()[step.id.index()].rewards;
-                        let reward =
-                            &model.rewards(earned)[structure] + &model.rewards(own)[structure];
-                        rules.push(Rule::new(without(&step.rule.row, avoided), reward));
-                        RuleId::at(rules.len() - 1)
-                    });
+            let add = |(.., avoided): &(_, _, SmallVec<_>)| {
+                let own = model.tables().patterns()[step.id.index()].rewards;
+                let reward = &model.rewards(earned)[structure] + &model.rewards(own)[structure];
+                rules.push(Rule::new(without(&step.rule.row, avoided), reward));
+                RuleId::at(rules.len() - 1)
+            };
+            let id = *known
+                .entry((step.id, earned, avoided))
+                .or_insert_with_key(add);
+            *latest = is_whole.then_some((earned, id)).or(*latest);
             game.push_move(id, step.targets.iter().copied().filter(is_finite));
         }
         game.end_state();

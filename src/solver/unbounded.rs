@@ -1,6 +1,7 @@
 //! Unbounded queries, one strongly connected component at a time, successors first.
 
 use std::borrow::Cow;
+use std::cell::LazyCell;
 
 use super::components::Components;
 use super::game::Game;
@@ -19,11 +20,34 @@ const MIN_REORDERED: usize = 512;
 /// One in so many members is looked at to choose the order.
 const SAMPLE_STRIDE: usize = 17;
 
+/// The `open` states that `roots` depend on, found in one pass where edges lead to later states.
+fn needed(game: &Game, open: &[bool], roots: &[StateId]) -> Vec<bool> {
+    let (mut needed, mut pending) = (vec![false; game.len()], Vec::new());
+    for root in roots {
+        needed[root.index()] = open[root.index()];
+    }
+    for next in game.states() {
+        pending.extend(needed[next.index()].then_some(next));
+        while let Some(state) = pending.pop() {
+            game.successors(state).for_each(|target| {
+                if open[target.index()] && !std::mem::replace(&mut needed[target.index()], true) {
+                    pending.extend((target < next).then_some(target));
+                }
+            });
+        }
+    }
+    needed
+}
+
 /// The components of the `open` states that `roots` depend on.
 fn components(game: &Game, open: &[bool], roots: &[StateId]) -> Components {
-    let is_open = |state: &StateId| open[state.index()];
-    Components::new(game.len(), roots.iter().copied().filter(is_open), |state| {
-        game.successors(state).filter(is_open)
+    // From the last state backwards, the search mostly finds all successors done and reads the
+    // model in order. From the roots it would jump about in it, and so would all that follows it.
+    let needed = needed(game, open, roots);
+    let is_needed = |state: &StateId| needed[state.index()];
+    let starts = (0..game.len()).rev().map(StateId::at).filter(is_needed);
+    Components::new(game.len(), starts, |state| {
+        game.successors(state).filter(is_needed)
     })
 }
 
@@ -39,6 +63,7 @@ fn acyclic(game: &Game, members: &[StateId]) -> Option<StateId> {
 struct Dependencies {
     /// For each state, the most cyclic components on a path from it.
     depths: Vec<u32>,
+    deepest: u32,
     /// The roots, and the states that another component leads to. No other needs close bounds.
     entries: Vec<bool>,
 }
@@ -63,7 +88,11 @@ impl Dependencies {
                 depths[member.index()] = below + u32::from(cyclic);
             }
         }
-        Self { depths, entries }
+        Self {
+            deepest: depths.iter().copied().fold(1, u32::max),
+            depths,
+            entries,
+        }
     }
 }
 
@@ -77,12 +106,10 @@ pub(super) fn approximate(
     context: &Context,
 ) {
     let components = components(game, open, roots);
-    let Dependencies { depths, entries } = Dependencies::new(game, &components, roots);
 
-    // Relative gaps add up along a path, so the cyclic components on it share the precision.
-    let share = 0.9 * effort.precision / f64::from(depths.iter().copied().fold(1, u32::max));
-
-    let mut places = vec![None; game.len()];
+    // A model without cycles needs neither.
+    let dependencies = LazyCell::new(|| Dependencies::new(game, &components, roots));
+    let mut places = Vec::new();
     for (done, members) in components.iter().enumerate() {
         if context.is_cancelled() {
             return;
@@ -104,6 +131,12 @@ pub(super) fn approximate(
         }
 
         // A cycle is narrowed as a small game of its own, whose terminals are its exits.
+        let Dependencies {
+            depths,
+            deepest,
+            entries,
+        } = &*dependencies;
+        places.resize(game.len(), None);
         let members = sweep_order(game, members, &mut places);
         let (part, origins) = game.part(&members, &mut places);
         let mut local = values.part(&members, &origins);
@@ -112,6 +145,8 @@ pub(super) fn approximate(
         let wanted: Vec<_> = local_ids
             .filter(|place| entries[members[place.index()].index()])
             .collect();
+        // Relative gaps add up along a path, so the cyclic components on it share the precision.
+        let share = 0.9 * effort.precision / f64::from(*deepest);
         let precision = share * f64::from(depths[members[0].index()]);
         narrow(
             &part,
