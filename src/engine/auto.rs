@@ -22,12 +22,16 @@ const MOST_DELAY: f64 = 16.0;
 /// The words that can be listed in the time that encoding one command takes.
 const WORDS_PER_COMMAND: usize = 256;
 /// The steps of the first trial, which are enough for most models that suit diagrams.
-const FIRST_STEPS: usize = 250_000;
+const FIRST_STEPS: usize = 200_000;
 const TRIAL_GROWTH: usize = 4;
 /// Words listed for each step that a later trial may take.
 const WORDS_PER_TRIAL_STEP: usize = 8;
 /// Diagrams win when the store would have at least this many words for each of their nodes.
 const WORDS_PER_NODE: f64 = 10_000.0;
+/// Elsewhere they get this share of their due. A model with a tiny quotient needs no more.
+const OUTSIDE_CHANCE: f64 = 1.0 / 16.0;
+/// Under a symmetry, refining gets a step for so many listed words, whatever the estimate says.
+const WORDS_PER_BLIND_STEP: usize = 32;
 /// About the steps that take as long as the sparse engine does for one word, all phases together.
 const STEPS_PER_WORD: f64 = 0.6;
 /// How much longer a word takes once the store has to be paged from disk.
@@ -82,8 +86,8 @@ impl Trials<'_> {
         let mut listing = None;
         let decide = |census: &Census| {
             let listing = listing.insert(job.listing(&census.size));
-            allowance(listing, census.nodes, words, context)
-                .filter(|_| job.purpose != Purpose::Count)
+            (job.purpose != Purpose::Count)
+                .then(|| allowance(listing, census.nodes, words, context))
         };
 
         // The states listed so far stay in memory meanwhile.
@@ -122,14 +126,14 @@ impl Trials<'_> {
     }
 }
 
-/// The steps that reducing with diagrams is worth, after `listed` words; `None` if listing promises
-/// to be faster.
-fn allowance(listing: &Listing, nodes: usize, listed: usize, context: &Context) -> Option<Budget> {
+/// The steps that reducing with diagrams is worth, after `listed` words.
+fn allowance(listing: &Listing, nodes: usize, listed: usize, context: &Context) -> Budget {
     if listing.obstacle(listed, context).is_some() {
-        return Some(Budget::unlimited());
+        return Budget::unlimited();
     }
     let paged = listing.bytes() > context.memory_limit() as f64;
     let words = listing.words() * if paged { PAGING_FACTOR } else { 1.0 };
-    let steps = (words * STEPS_PER_WORD).max((listed / WORDS_PER_TRIAL_STEP) as f64);
-    (words.max(listed as f64) >= WORDS_PER_NODE * nodes as f64).then_some(Budget(steps as u64))
+    let steps = (words * STEPS_PER_WORD).max((listed / WORDS_PER_BLIND_STEP) as f64);
+    let is_promising = words.max(listed as f64) >= WORDS_PER_NODE * nodes as f64;
+    Budget((steps * if is_promising { 1.0 } else { OUTSIDE_CHANCE }) as u64)
 }
