@@ -40,9 +40,13 @@ pub(super) fn run(args: &Args) -> Result<Status> {
 }
 
 fn summary(info: &Survey) -> String {
-    let quotient = info
-        .mode
-        .map(|mode| format!(", a quotient in mode {mode}: it answers {}", mode.queries()));
+    let quotient = info.mode.map(|mode| {
+        let answered = match info.only_props {
+            true => "only the properties that it was made for",
+            false => mode.queries(),
+        };
+        format!(", a quotient in mode {mode}: it answers {answered}")
+    });
     let mut rows = vec![
         (
             "type",

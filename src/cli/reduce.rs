@@ -54,24 +54,25 @@ pub(super) struct Args {
 pub(super) fn run(args: &Args) -> Result<Status> {
     let destination = args.destination()?;
     let setup = Setup::new(&args.resources, &args.load)?;
-    let report = match args.props.as_deref().filter(|_| args.only_props) {
-        Some(path) => tailor(args, path, destination.as_ref(), &setup)?,
-        None => minimise(args, destination.as_ref(), &setup)?.into(),
+    let (report, is_tailored) = match args.props.as_deref().filter(|_| args.only_props) {
+        Some(path) => (tailor(args, path, destination.as_ref(), &setup)?, true),
+        None => minimise(args, destination.as_ref(), &setup)?,
     };
 
     let text = match args.json {
         true => console::json(&report),
-        false => summary(&report, args.only_props),
+        false => summary(&report, is_tailored),
     };
     console::report(&text, destination.as_ref())?;
     Ok(Status::Done)
 }
 
+/// Also says whether the input, and so its quotient, answers only some properties.
 fn minimise(
     args: &Args,
     destination: Option<&Destination<'_>>,
     setup: &Setup<'_>,
-) -> Result<Report> {
+) -> Result<(Report<Option<Size>>, bool)> {
     let context = &setup.context;
     let (source, mut options) = args.open(setup)?;
 
@@ -89,8 +90,8 @@ fn minimise(
         reduction.report.seconds.end("write");
     }
     // The process ends soon, and a generated program takes long to free piece by piece.
-    std::mem::forget(source);
-    Ok(reduction.report)
+    let is_tailored = std::mem::ManuallyDrop::new(source).is_tailored();
+    Ok((reduction.report.into(), is_tailored))
 }
 
 /// Makes the quotient that answers only the properties at `path`.
@@ -226,7 +227,7 @@ fn sizes(
 /// The report for people.
 fn summary(report: &Report<Option<Size>>, only_props: bool) -> String {
     let answered = match only_props {
-        true => "only the given properties",
+        true => "only the properties that it was made for",
         false => report.mode.queries(),
     };
     let minimal = match report.minimal {

@@ -76,6 +76,9 @@ pub fn compare(
     context: &Context,
 ) -> Result<Comparison> {
     let mut shared = Shared::of([a, b], options)?;
+    if a.is_tailored() || b.is_tailored() {
+        context.warn("a quotient made with --only-props need not be bisimilar to its original");
+    }
     let mut repairs = Repairs::default();
     let mut side = |source, selection| list(source, selection, options, &mut repairs, context);
     let sides = [

@@ -24,6 +24,8 @@ pub struct Survey {
     pub kind: &'static str,
     /// Set when the model is a quotient.
     pub mode: Option<Mode>,
+    /// Whether it is a quotient that answers only the properties that it was made for.
+    pub only_props: bool,
     /// The names of the variables.
     pub variables: Vec<String>,
     /// The names of the labels.
@@ -48,6 +50,11 @@ struct Counted {
 }
 
 impl Source {
+    /// Whether this is a quotient that answers only the properties that it was made for.
+    pub fn is_tailored(&self) -> bool {
+        !self.header().only.is_empty()
+    }
+
     /// Counts the states, choices and transitions. The symbolic engine does so without listing them.
     pub fn size(&self, engine: Engine, context: &Context) -> Result<Size> {
         let options = ReduceOptions {
@@ -86,6 +93,7 @@ impl Source {
             size,
             kind: header.type_name(),
             mode: header.quotient,
+            only_props: self.is_tailored(),
             variables: variables.map(|variable| variable.name.clone()).collect(),
             labels: header.labels.clone(),
             rewards: header.rewards.clone(),

@@ -246,6 +246,11 @@ impl Source {
                 Error::input("--widen is for models without intervals, and this one has them");
             return Err(error.help("leave out --widen, or change the intervals in the model"));
         }
+        if !self.header().only.is_empty() {
+            let error =
+                Error::input("a quotient made with --only-props answers nothing once widened");
+            return Err(error.help("widen the original model, and reduce that"));
+        }
         match &mut self.body {
             Body::Program(program) => {
                 let program = Arc::make_mut(program);

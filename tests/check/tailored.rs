@@ -86,3 +86,33 @@ fn each_format_records_the_properties_or_warns() {
     run("reduce courier.prism --props only.props --only-props --partition p.imp")
         .assert_refused("--partition");
 }
+
+#[test]
+fn other_commands_say_that_a_quotient_is_tailored() {
+    let folder = scratch(&[]);
+    let model = "mdp module m x : [0..2]; [] x<2 -> 0.5:(x'=x+1) + 0.5:true; endmodule
+                 label \"goal\" = x=2; rewards true : 1; endrewards rewards x=1 : 3; endrewards";
+    std::fs::write(folder.path().join("m.prism"), model).unwrap();
+    let properties = "R{1}max=? [ F \"goal\" ]; R{2}max=? [ F \"goal\" ]";
+    std::fs::write(folder.path().join("m.props"), properties).unwrap();
+    let run = |line: &str| imdpmin(folder.path(), line);
+
+    // These formats make up names for the reward structures.
+    for file in ["q.umb", "q.drn"] {
+        run(&format!(
+            "reduce m.prism --props m.props --only-props -o {file}"
+        ));
+        let values = run(&format!("check {file} m.props --json")).values();
+        let values = values.iter().map(|value| value.as_f64().unwrap().round());
+        assert!(values.eq([4.0, 6.0]), "{file}");
+    }
+
+    assert_eq!(run("info q.drn --json").json()["only_props"], true);
+    assert_eq!(run("info m.prism --json").json()["only_props"], false);
+    for command in ["info", "reduce"] {
+        let summary = run(&format!("{command} q.drn")).stdout;
+        assert!(!summary.contains("queries"), "{summary}");
+    }
+    assert!(run("compare q.drn m.prism").stderr.contains(REFUSAL));
+    run("info q.drn --widen 0.1").assert_refused(REFUSAL);
+}

@@ -142,9 +142,12 @@ impl Keys<'_> {
 
     /// One without a name can be asked for only by its position, which the quotient keeps.
     fn structure(&self, position: usize) -> String {
-        match &self.header.rewards[position][..] {
-            "" => position.to_string(),
-            name => digest(name),
+        // Formats that need a name make one up from the position.
+        let name = &self.header.rewards[position];
+        let number = name.strip_prefix('_').or(name.strip_prefix("item-"));
+        match name.is_empty() || number.is_some_and(|it| it.parse::<usize>().is_ok()) {
+            true => position.to_string(),
+            false => digest(name),
         }
     }
 }

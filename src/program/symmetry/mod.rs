@@ -44,6 +44,8 @@ pub(crate) struct Symmetry {
     mirrors: Mirrors,
     /// For each command, the first that the group can turn it into.
     command_orbits: Vec<CommandId>,
+    /// For each such first command, the number of commands in its orbit.
+    orbit_sizes: Vec<u64>,
 }
 
 impl Symmetry {
@@ -63,6 +65,11 @@ impl Symmetry {
             .iter()
             .flat_map(|factor| factor.generators(variables));
         let command_orbits = command_orbits(&mut outline, generators);
+        let mut orbit_sizes = vec![0; command_orbits.len()];
+        for first in &command_orbits {
+            orbit_sizes[first.index()] += 1;
+        }
+
         // A chain averages all its choices, so none can be left out.
         let mirrored = match program.header.kind {
             ModelKind::Mdp => &factors[..],
@@ -71,6 +78,7 @@ impl Symmetry {
         Some(Self {
             mirrors: Mirrors::new(&mut outline, mirrored, variables),
             group: Group::new(factors, program.layout()),
+            orbit_sizes,
             command_orbits,
         })
     }
@@ -78,8 +86,7 @@ impl Symmetry {
     /// The first command of the orbit of `command`, and the number of commands in it.
     pub(crate) fn orbit_of(&self, command: CommandId) -> (CommandId, u64) {
         let first = self.command_orbits[command.index()];
-        let members = self.command_orbits.iter().filter(|&&other| other == first);
-        (first, members.count() as u64)
+        (first, self.orbit_sizes[first.index()])
     }
 }
 
