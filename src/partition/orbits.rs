@@ -1,5 +1,6 @@
 //! A partition that lists only the least state of each orbit of a symmetry.
 
+use std::panic::RefUnwindSafe;
 use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
@@ -22,6 +23,10 @@ pub(crate) struct Original {
     /// For the callers that bring none.
     pub context: Context,
 }
+
+// A listing only reads these, so one that panics leaves nothing half changed. `Partition` was
+// released as unwind safe.
+impl RefUnwindSafe for Original {}
 
 #[derive(Clone)]
 pub(super) struct Orbits {

@@ -34,3 +34,12 @@ fn sweep(folder: &std::path::Path) -> imdpmin::sweep::Sweep {
     std::fs::write(&plan, text).unwrap();
     imdpmin::sweep::Sweep::open(plan, folder.join("out")).unwrap()
 }
+
+/// Released types keep their auto traits, which a new private field could take away unnoticed.
+const _: () = {
+    use std::panic::{RefUnwindSafe, UnwindSafe};
+    const fn is_plain<T: Send + Sync + Unpin + UnwindSafe + RefUnwindSafe>() {}
+    is_plain::<imdpmin::Model>();
+    is_plain::<imdpmin::Partition>();
+    is_plain::<imdpmin::Reduction>();
+};
