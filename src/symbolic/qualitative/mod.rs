@@ -19,6 +19,10 @@ use crate::program::Program;
 const LEAST_STEPS: u64 = 250_000;
 /// It gets this share of the steps that it could save.
 const SHARE: u64 = 4;
+/// Refining may have no limit and yet be quick, while long chains take the analysis a round for each
+/// step. So it also ends after this many times the steps so far, or the floor if that is more.
+const MOST_FACTOR: u64 = 4;
+const MOST_FLOOR: u64 = 1 << 22;
 
 /// The reach of each target in all initial states, if that settles them all. `refining` is what the
 /// job would go on to spend on diagrams otherwise.
@@ -41,7 +45,8 @@ pub(super) unsafe fn settle(
         true => diagrams.steps() / SHARE,
         false => (refining.map_or(0, |budget| budget.0) / SHARE).max(diagrams.steps()),
     };
-    diagrams.allow(Budget(steps.max(LEAST_STEPS)));
+    let most = MOST_FLOOR.max(MOST_FACTOR * diagrams.steps());
+    diagrams.allow(Budget(steps.clamp(LEAST_STEPS, most)));
 
     let held = diagrams.roots.len();
     diagrams.roots.extend(space.roots());
