@@ -57,7 +57,7 @@ def our_csma(size: str) -> Case:
 WLAN = Case("wlan5.nm", "sent", "COL=0", ("sent", "s1=12 & s2=12"))
 MILLION = [csma("4_2"), csma("3_4"), coin(6), WLAN, our_csma("n5_k2")]
 LARGE = [csma("3_4"), coin(8), our_csma("n8_k1"), Case("egl.pm", "knowA,knowB", "N=20,L=2"), Case("wsn_100.prism", "all_failed")]
-REACH = [(csma("3_6"), "auto"), (csma("4_4"), "auto"), (coin(10), "auto")]
+REACH = [csma("3_6"), csma("4_4"), coin(10)]
 # Each interval of the case studies, and the point that Storm gets for it.
 POINTS = {"send_lo": 0.7, "send_hi": 0.7, "clash_lo": 0.2, "clash_hi": 0.2, "lo": 0.15, "hi": 0.15}
 CHAIN = 'dtmc module m x : [0..999999]; [] x<999999 -> (x\'=x+1); [] x=999999 -> true; endmodule label "end" = x=999999;'
@@ -259,12 +259,12 @@ def spill(bench: Bench) -> None:
 
 def reach(bench: Bench) -> None:
     heading("Model", "States", "Blocks", "Engine", "s", "MiB")
-    for case, engine in REACH:
+    for case in REACH:
         try:
-            ours = bench.reduce(case, "--engine", engine, limit=bench.limit)
+            ours = bench.reduce(case, limit=bench.limit)
             row(case.title, ours.states, ours.blocks, ours.report["engine"], ours.seconds, ours.mib)
         except Unfinished as how_far:
-            row(case.title, "", "", engine, how_far, "")
+            row(case.title, "", "", "auto", how_far, "")
 
 
 TABLES: dict[str, Callable[[Bench], None]] = {

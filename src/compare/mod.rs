@@ -92,10 +92,7 @@ pub fn compare(
         );
     }
 
-    let equivalence = Equivalence {
-        mode: options.mode,
-        keep_actions: options.keep_actions,
-    };
+    let equivalence = options.equivalence();
     let explanation = context.install(|| {
         let union = Union::new(sides, &shared, context)?;
         find_difference(&union, equivalence, options.shape_cache, context)

@@ -59,6 +59,13 @@ impl Default for ReduceOptions {
 }
 
 impl ReduceOptions {
+    pub(crate) fn equivalence(&self) -> Equivalence {
+        Equivalence {
+            mode: self.mode,
+            keep_actions: self.keep_actions,
+        }
+    }
+
     /// The symbolic engine has no use for a symmetry: diagrams share what an orbit has in common.
     fn seeks_symmetry(&self) -> bool {
         self.symmetry && self.engine != Engine::Symbolic
@@ -160,10 +167,7 @@ fn run(source: &Source, options: &ReduceOptions, context: &Context) -> Result<Re
     let mut input = Input::of(source, options, &mut seconds, context)?;
 
     // Every way ends in the same refinement, so the quotient does not depend on the way.
-    let equivalence = Equivalence {
-        mode: options.mode,
-        keep_actions: options.keep_actions,
-    };
+    let equivalence = options.equivalence();
     let quotient = refine::quotient(
         &input.model,
         equivalence,

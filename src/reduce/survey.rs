@@ -50,11 +50,6 @@ struct Counted {
 }
 
 impl Source {
-    /// Whether this is a quotient that answers only the properties that it was made for.
-    pub fn is_tailored(&self) -> bool {
-        !self.header().only.is_empty()
-    }
-
     /// Counts the states, choices and transitions. The symbolic engine does so without listing them.
     pub fn size(&self, engine: Engine, context: &Context) -> Result<Size> {
         let options = ReduceOptions {

@@ -246,7 +246,7 @@ impl Source {
                 Error::input("--widen is for models without intervals, and this one has them");
             return Err(error.help("leave out --widen, or change the intervals in the model"));
         }
-        if !self.header().only.is_empty() {
+        if self.is_tailored() {
             let error =
                 Error::input("a quotient made with --only-props answers nothing once widened");
             return Err(error.help("widen the original model, and reduce that"));

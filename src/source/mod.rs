@@ -60,6 +60,11 @@ impl std::fmt::Debug for Source {
 }
 
 impl Source {
+    /// Whether this is a quotient that answers only the properties that it was made for.
+    pub fn is_tailored(&self) -> bool {
+        !self.header().only.is_empty()
+    }
+
     fn of(body: Body) -> Self {
         Self {
             body,

@@ -20,7 +20,7 @@ use crate::error::Result;
 use crate::model::{Focus, Model, Reach, Shortcut, Size};
 use crate::polytope::ShapeStatistics;
 use crate::program::Program;
-use crate::refine::{self, Equivalence};
+use crate::refine;
 use crate::source::{Body, Source, announce};
 use crate::system::Context;
 
@@ -122,17 +122,10 @@ impl<'a> Run<'a> {
         }
     }
 
-    fn equivalence(&self) -> Equivalence {
-        Equivalence {
-            mode: self.options.mode,
-            keep_actions: self.options.keep_actions,
-        }
-    }
-
     /// Opens the checkpoints of this job on `input`.
     fn resume<I: std::hash::Hash>(&mut self, input: impl FnOnce() -> I) -> Result<()> {
         let (Licence { focus, counts, .. }, options) = (self.licence, self.options);
-        let how = (self.equivalence(), options.engine, options.symmetry);
+        let how = (options.equivalence(), options.engine, options.symmetry);
         self.checkpoints = Checkpoints::open(|| (input(), how, focus, counts), self.context)?;
         Ok(())
     }
@@ -284,7 +277,7 @@ impl<'a> Run<'a> {
     fn refine(&mut self, model: &Model) -> Result<Model> {
         let quotient = refine::quotient(
             model,
-            self.equivalence(),
+            self.options.equivalence(),
             self.options.shape_cache,
             &mut self.checkpoints,
             self.context,
